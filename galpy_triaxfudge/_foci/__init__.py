@@ -1,0 +1,1 @@
+"""The foci of the closed loops, as functions of energy. Fitted foci are the kernel's work."""

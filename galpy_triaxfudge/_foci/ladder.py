@@ -1,0 +1,155 @@
+"""All that the kernel needs as a function of energy: an orbit's size, its depth and its foci.
+
+``stars.pxi`` gives the layout. Energies are indexed by "height": the logarithm of the radius at
+which the potential, averaged over the three axes, has that value.
+"""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from galpy.util import galpyWarning
+from scipy.interpolate import CubicSpline, PchipInterpolator
+
+from .._galpy import Array
+from .._kernel import SPHERICAL, TRIAXIAL
+from .._potentials.prepared import PreparedPotential
+from .._potentials.survey import LEAST_RISE, Survey
+from .loops import MARGIN, Plane
+
+FINE_STEP = 0.05  # in height, where the loops are known
+COARSE_STEP = 0.5
+# Over the potential's scale. A star that can go further than this counts as unbound.
+FURTHEST = 1e24
+# Beyond the last loop, the squared foci go as a power of the size. One this close to zero is
+# zero, as in a Staeckel potential.
+FLAT_POWER = 0.02
+# Where the order of the axes changes, the three planes' foci must be made to add up. The
+# largest takes the difference; this power hands it over smoothly to the next.
+HANDOVER_POWER = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    energies: Array
+    rungs: Array
+
+
+@dataclass(frozen=True, eq=False)
+class _Profile:
+    heights: Array
+    energies: Array
+    on_axes: Array  # the potential, by [axis, height]
+
+
+def _measure_profile(field: Any, survey: Survey) -> _Profile:
+    def steps(inner: float, outer: float, step: float) -> Array:
+        first, last = np.log([inner / survey.scale, outer / survey.scale]) / step
+        return step * np.arange(np.ceil(first), np.floor(last) + 1)
+
+    fine = steps(
+        max(survey.structure_from / MARGIN / 3, survey.clear_from),
+        min(survey.structure_to * MARGIN * 3, survey.clear_to),
+        FINE_STEP,
+    )
+    coarse = steps(survey.innermost, min(survey.outermost, FURTHEST * survey.scale), COARSE_STEP)
+    below, above = coarse < fine[0] - FINE_STEP, coarse > fine[-1] + FINE_STEP
+    heights = np.concatenate([coarse[below], fine, coarse[above]]) + np.log(survey.scale)
+    on_axes = np.empty((3, heights.size))
+    for axis in range(3):
+        field.evaluate(np.outer(np.eye(3)[axis], np.exp(2.0 * heights)), on_axes[axis])
+    energies = on_axes.mean(axis=0)
+    finite = np.flatnonzero(np.isfinite(energies))
+    highest = np.maximum.accumulate(energies[finite])
+    keep = finite[np.diff(highest, prepend=-np.inf) > LEAST_RISE * np.abs(highest)]
+    return _Profile(heights[keep], energies[keep], on_axes[:, keep])
+
+
+def _power(heights: Array, gaps: Array, family_ends: bool) -> float:
+    """Return the power of the size that carries two neighbouring gaps on beyond their range."""
+    if family_ends:
+        return 0.0
+    if gaps[0] * gaps[1] <= 0.0:
+        return 2.0
+    power = np.log(gaps[1] / gaps[0]) / (heights[1] - heights[0])
+    return 0.0 if power < FLAT_POWER else min(power, 4.0)
+
+
+def _gap(field: Any, survey: Survey, profile: _Profile, a: int, b: int) -> Array:
+    """Return d_a - d_b at each height: the ellipse through a loop's intercepts has those foci."""
+    middle = np.searchsorted(profile.heights, np.log(survey.scale))
+    middle = min(middle, profile.heights.size - 1)
+    if profile.on_axes[a, middle] > profile.on_axes[b, middle]:
+        return -_gap(field, survey, profile, b, a)
+    # Loops are longest across the potential's long axis, and are best launched from there.
+    loops, ends_inside, ends_outside = Plane(field, b, a).family(survey)
+    loops = [loop for loop in loops if profile.energies[0] < loop.energy < profile.energies[-1]]
+    if len(loops) < 2:
+        warnings.warn(
+            f"No closed loops were found in the {'xyz'[a]}-{'xyz'[b]} plane, as in a harmonic "
+            "potential. Its foci are put far outside each orbit; pass delta= to choose others.",
+            galpyWarning,
+            stacklevel=2,
+        )
+        return MARGIN**2 * np.exp(2.0 * profile.heights)
+    height_at = PchipInterpolator(profile.energies, profile.heights)
+    heights = height_at([loop.energy for loop in loops])
+    gaps = np.array([loop.size**2 * loop.ellipticity for loop in loops])
+    within = np.clip(profile.heights, heights[0], heights[-1])
+    if np.all(gaps > 0.0):
+        found = np.exp(CubicSpline(heights, np.log(gaps))(within))
+    else:
+        found = CubicSpline(heights, gaps * np.exp(-2.0 * heights))(within) * np.exp(2.0 * within)
+    inner = _power(heights[:2], gaps[:2], ends_inside)
+    outer = min(_power(heights[-2:], gaps[-2:], ends_outside), 2.0)
+    beyond = profile.heights - within
+    return found * np.exp(beyond * np.where(beyond < 0.0, inner, outer))
+
+
+def _signed_gaps(field: Any, potential: PreparedPotential, profile: _Profile) -> Array:
+    """Return d_x - d_y and d_y - d_z."""
+    gaps = np.zeros((3, profile.heights.size))  # row k is d_k - d_(k+1)
+
+    def find(k: int) -> None:
+        gaps[k] = _gap(field, potential.survey, profile, k, (k + 1) % 3)
+
+    if potential.symmetry == TRIAXIAL:
+        middle = np.argmin(np.abs(profile.heights - np.log(potential.survey.scale)))
+        mid = int(np.argsort(profile.on_axes[:, middle])[1])
+        find(mid)
+        find(mid - 1 if mid else 2)
+        third = (mid + 1) % 3
+        if np.all(gaps[mid] * gaps[mid - 1] > 0.0):
+            gaps[third] = -gaps.sum(axis=0)
+        else:
+            find(third)
+            weights = (np.abs(gaps) / np.abs(gaps).max(axis=0)) ** HANDOVER_POWER
+            gaps -= gaps.sum(axis=0) * weights / weights.sum(axis=0)
+    elif potential.symmetry != SPHERICAL:
+        find(potential.symmetry)
+        gaps[potential.symmetry - 1] = -gaps[potential.symmetry]
+    return gaps[:2]
+
+
+def _cubics(energies: Array, values: Array) -> Array:
+    """Return monotone cubics in the fraction of each rung, the highest power first."""
+    slopes = PchipInterpolator(energies, values)(energies, 1)
+    low, high = slopes[:-1] * np.diff(energies), slopes[1:] * np.diff(energies)
+    rise = np.diff(values)
+    return np.array([low + high - 2.0 * rise, 3.0 * rise - 2.0 * low - high, low, values[:-1]])
+
+
+def build_ladder(potential: PreparedPotential) -> Ladder:
+    field = potential.field()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # galpy's own, at radii that no user asked about
+        profile = _measure_profile(field, potential.survey)
+    energies = profile.energies
+    xy, yz = _signed_gaps(field, potential, profile)
+    lowest = np.minimum.accumulate(profile.on_axes.min(axis=0)[::-1])[::-1]
+    reach = np.exp(np.interp(energies[1:], lowest, profile.heights) + FINE_STEP)
+    rise = np.diff(energies)
+    depth = rise / np.diff(profile.heights)
+    rows = [1.0 / rise, reach**2, depth, *_cubics(energies, xy), *_cubics(energies, yz)]
+    return Ladder(energies, np.ascontiguousarray(np.transpose(rows)))

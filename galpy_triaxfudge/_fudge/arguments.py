@@ -1,0 +1,131 @@
+"""From galpy's argument forms to columns of stars, and the checks on every option."""
+
+import operator
+import os
+from typing import Any, NamedTuple
+
+import numpy as np
+from galpy.orbit import Orbit
+
+from .. import _galpy
+from .columns import Column, read_column
+from .units import Pair, Scales, require_same_scales
+
+CYLINDRICAL = {
+    "R": "length",
+    "vR": "velocity",
+    "vT": "velocity",
+    "z": "length",
+    "vz": "velocity",
+    "phi": "angle",
+}
+CONVENTIONS = ("galpy", "ellipsoidal")
+LOWEST_ORDER, HIGHEST_ORDER = 2, 1024
+_ZERO = Column(np.zeros(1), None, 1.0)
+# Where an Orbit of each dimension keeps R, vR, vT, z, vz and phi.
+_ORBIT_LAYOUTS = {
+    3: (0, 1, 2, None, None, None),
+    4: (0, 1, 2, None, None, 3),
+    5: (0, 1, 2, 3, 4, None),
+    6: (0, 1, 2, 3, 4, 5),
+}
+
+
+class Stars(NamedTuple):
+    columns: list[Column]  # R, vR, vT, z, vz, phi; or x, y, z, vx, vy, vz
+    shape: tuple[int, ...]
+    cartesian: bool = False
+    has_phi: bool = True
+
+
+def _from_orbit(orbit: Any, times: tuple[Any, ...], expected: Pair, own: Pair) -> Stars:
+    if orbit.phasedim() not in _ORBIT_LAYOUTS:
+        raise ValueError("The Orbit is one-dimensional, but triaxial actions need three.")
+    if len(times) > 1:
+        raise TypeError("An Orbit may be followed only by one array of times.")
+    scales = _galpy.set_scales_of(orbit)
+    require_same_scales("The Orbit", scales, "the potential", expected)
+    require_same_scales("The Orbit", scales, "the solver", own)
+    if times:
+        orbit = orbit(times[0])
+    layout = _ORBIT_LAYOUTS[orbit.phasedim()]
+    vxvv = np.asarray(orbit.vxvv)
+    columns = [
+        _ZERO.flattened(vxvv.shape[:1]) if k is None else Column(vxvv[:, k], None, 1.0)
+        for k in layout
+    ]
+    return Stars(columns, tuple(orbit.shape) or (1,), has_phi=layout[5] is not None)
+
+
+def _from_cartesian(xv: Any, scales: Scales) -> Stars:
+    if getattr(xv, "unit", None) is not None:
+        raise ValueError(
+            "xv mixes lengths and velocities, so it cannot have one unit. Pass it in natural "
+            "units, or pass Quantities as R, vR, vT, z, vz, phi."
+        )
+    data, mask, _ = read_column(xv, "ratio", "xv", scales)
+    if data.shape[-1:] != (6,):
+        raise ValueError(f"xv must have the shape (..., 6), but has {data.shape}.")
+    shape = data.shape[:-1] or (1,)
+    columns = [Column(data[..., k], None if mask is None else mask[..., k], 1.0) for k in range(6)]
+    return Stars([column.flattened(shape) for column in columns], shape, cartesian=True)
+
+
+def common_shape(columns: dict[str, Column]) -> tuple[int, ...]:
+    shapes = {column.data.shape for column in columns.values()}
+    try:
+        return (shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)) or (1,)
+    except ValueError:
+        listed = ", ".join(f"{name} {column.data.shape}" for name, column in columns.items())
+        raise ValueError(f"The arguments' shapes do not broadcast together: {listed}.") from None
+
+
+def read_stars(args: tuple[Any, ...], xv: Any, scales: Scales, own: Pair) -> Stars:
+    """Read any of galpy's forms, or Cartesian ``xv``; ``own`` is the solver's ro and vo."""
+    if xv is not None:
+        if args:
+            raise TypeError("Pass the stars either as arguments or as xv=, not as both.")
+        return _from_cartesian(xv, scales)
+    if args and isinstance(args[0], Orbit):
+        return _from_orbit(args[0], args[1:], scales.expected, own)
+    if len(args) not in (5, 6):
+        raise TypeError(
+            "Pass an Orbit, an Orbit and times, or R, vR, vT, z, vz, phi; "
+            f"got {len(args)} argument{'' if len(args) == 1 else 's'} of another kind."
+        )
+    named = {
+        name: read_column(value, kind, name, scales)
+        for value, (name, kind) in zip(args, CYLINDRICAL.items(), strict=False)
+    }
+    shape = common_shape(named)
+    columns = [column.flattened(shape) for column in [*named.values(), _ZERO][:6]]
+    return Stars(columns, shape, has_phi=len(args) == 6)
+
+
+def check_convention(convention: Any) -> str:
+    if not isinstance(convention, str) or convention not in CONVENTIONS:
+        raise ValueError(f"convention must be 'galpy' or 'ellipsoidal', not {convention!r}.")
+    return convention
+
+
+def check_count(value: Any, name: str, lowest: int, highest: float = np.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+        raise TypeError(f"{name} must be a whole number, not {value!r}.")
+    if not lowest <= value <= highest:
+        allowed = f"at least {lowest}" if highest == np.inf else f"from {lowest} to {highest}"
+        raise ValueError(f"{name} must be {allowed}, not {value}.")
+    return operator.index(value)
+
+
+def check_order(order: Any) -> int:
+    return check_count(order, "order", LOWEST_ORDER, HIGHEST_ORDER)
+
+
+def default_threads() -> int:
+    """Return OMP_NUM_THREADS if that is set, or else the cores that this process may use."""
+    setting = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    if setting.isdecimal() and int(setting) > 0:
+        return int(setting)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -1,0 +1,260 @@
+"""The interface that all the solvers share."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from galpy.actionAngle import actionAngle
+from galpy.potential import CompositePotential
+from galpy.util import galpyWarning
+
+from .. import _galpy
+from .._galpy import Array
+from .._kernel import TRIAXIAL
+from .._potentials.components import terms_of
+from . import arguments
+from .arguments import Stars
+from .columns import Column, read_column
+from .delta import read_delta
+from .engine import (
+    ACTIONS,
+    ANGLES,
+    EVERYTHING,
+    EXTENTS,
+    FREQUENCIES,
+    ROW_KINDS,
+    Engine,
+    Request,
+    Results,
+)
+from .solution import Solution, Status
+from .units import Scales, parse_scales, require_same_scales, scales_for_call, shared_scales
+
+_COMPLAINTS = {
+    Status.UNBOUND: "unbound (NaN)",
+    Status.INVALID: "invalid, being masked or not finite (NaN)",
+    Status.NOT_CONVERGED: "not converged (best estimate given)",
+}
+
+
+def _warn_of_lost_stars(status: np.ndarray) -> None:
+    if status.size and status.max() > Status.MIXED.value:
+        counts = {
+            text: np.count_nonzero(status == code.value) for code, text in _COMPLAINTS.items()
+        }
+        listed = "; ".join(f"{count} {text}" for text, count in counts.items() if count)
+        warnings.warn(
+            f"Of {status.size} stars: {listed}. solve() gives the status of each.",
+            galpyWarning,
+            stacklevel=5,
+        )
+
+
+class Solver(actionAngle):
+    """galpy's ``actionAngle`` methods, on top of a subclass's ``_compute``."""
+
+    def __init__(
+        self,
+        pot: Any,
+        delta: Any,
+        order: int,
+        convention: str,
+        tabulate: bool,
+        threads: int | None,
+        ro: Any,
+        vo: Any,
+    ) -> None:
+        ro, vo = parse_scales(ro, vo)
+        actionAngle.__init__(self, ro=ro, vo=vo)
+        terms = list(terms_of(pot))
+        self._potential_scales = shared_scales(terms)
+        require_same_scales("The solver", (ro, vo), "the potential", self._potential_scales)
+        _galpy.assume_scales(self, *self._potential_scales)
+        self._order = arguments.check_order(order)
+        self._convention = arguments.check_convention(convention)
+        self._threads = None if threads is None else arguments.check_count(threads, "threads", 1)
+        if not isinstance(tabulate, bool | np.bool_):
+            raise TypeError(f"tabulate must be True or False, not {tabulate!r}.")
+        foci = read_delta(delta, self._scales(None, None, False), (), False)
+        if any(column.data.size != 1 for column in foci.columns):
+            raise ValueError("A solver takes one pair of foci. Pass arrays of delta to each call.")
+        self._foci = foci._replace(
+            columns=tuple(Column(part.natural().reshape(1), None, 1.0) for part in foci.columns)
+        )
+        self._engine = Engine.for_potential(terms, bool(tabulate))
+        listed = isinstance(pot, list | tuple)
+        _galpy.attach_potential(self, CompositePotential(terms) if listed else pot)
+
+    def _compute(self, stars: Stars, request: Request, factors: Array) -> Results:
+        """Return the rows of the request's output, then any rows of errors, times the factors."""
+        raise NotImplementedError
+
+    def _scales(self, ro: Any, vo: Any, use_physical: bool) -> Scales:
+        return scales_for_call(self, self._potential_scales, ro, vo, use_physical)
+
+    def _run(
+        self,
+        output: int,
+        args: tuple[Any, ...],
+        xv: Any,
+        scales: Scales,
+        options: tuple[Any, str | None, int | None],
+    ) -> tuple[Results, tuple[int, ...]]:
+        delta, convention, order = options
+        potential = self._engine.potential
+        stars = arguments.read_stars(args, xv, scales, _galpy.set_scales_of(self))
+        if not stars.has_phi and not potential.symmetric_about_z:
+            raise ValueError(
+                "phi is missing, but the potential is not symmetric about the z axis. Pass "
+                "R, vR, vT, z, vz, phi, or an Orbit with all six."
+            )
+        triaxial = potential.symmetry == TRIAXIAL
+        request = Request(
+            output,
+            self._foci if delta is None else read_delta(delta, scales, stars.shape, triaxial),
+            self._order if order is None else arguments.check_order(order),
+            self._convention if convention is None else arguments.check_convention(convention),
+            self._threads or arguments.default_threads(),
+        )
+        factors = np.array([scales.factor(kind) for kind in ROW_KINDS[output]])
+        results = self._compute(stars, request, factors)
+        _warn_of_lost_stars(results.labels[0])
+        return results, stars.shape
+
+    def _rows(self, output: int, args: tuple[Any, ...], scales: Scales, *options: Any) -> Any:
+        results, shape = self._run(output, args, None, scales, options)
+        rows = results.values.reshape(len(results.values), *shape)
+        return tuple(scales.labelled(rows[k], kind) for k, kind in enumerate(ROW_KINDS[output]))
+
+    def _solution(self, args: tuple[Any, ...], xv: Any, scales: Scales, *options: Any) -> Solution:
+        (values, labels), shape = self._run(EVERYTHING, args, xv, scales, options)
+
+        def field(first: int, kind: str, *tail: int) -> Any:
+            rows = values[first : first + int(np.prod(tail))].reshape(*tail, *shape)
+            return scales.labelled(np.moveaxis(rows, range(len(tail)), range(-len(tail), 0)), kind)
+
+        status, orbit_class, axis, sense = labels.reshape(4, *shape)
+        errors = len(ROW_KINDS[EVERYTHING])
+        return Solution(
+            actions=field(0, "action", 3),
+            frequencies=field(3, "frequency", 3),
+            angles=field(6, "angle", 3),
+            orbit_class=orbit_class,
+            axis=axis,
+            sense=sense,
+            status=status,
+            energy=field(9, "energy"),
+            delta=field(10, "length", 2),
+            limits=field(12, "area", 3, 2),
+            error=field(errors, "action", 3) if len(values) > errors else None,
+            _physical=scales.physical,
+        )
+
+    def __call__(
+        self,
+        *args: Any,
+        delta: Any = None,
+        convention: str | None = None,
+        order: int | None = None,
+        ro: Any = None,
+        vo: Any = None,
+        use_physical: bool = True,
+    ) -> Any:
+        """Return the three actions.
+
+        Parameters
+        ----------
+        *args
+            An ``Orbit`` of any shape; an integrated ``Orbit`` and times; or ``R, vR, vT, z, vz,
+            phi`` as numbers, arrays, table columns or Quantities. Plain numbers are in galpy's
+            natural units. In an axisymmetric potential ``phi`` may be left out, and is then 0.
+        delta, convention, order : optional
+            Replace the solver's own for this call. Arrays of ``delta`` give each star its own.
+        ro, vo : float or Quantity, optional
+            Scales for physical units, as in galpy.
+        use_physical : bool, optional
+            If False, return natural units even if ``ro`` and ``vo`` are set.
+
+        Returns
+        -------
+        tuple of 3 arrays
+            Each has the shape of the input, or length 1 for one star. An unbound, masked or
+            non-finite star has NaN.
+        """
+        scales = self._scales(ro, vo, use_physical)
+        return self._rows(ACTIONS, args, scales, delta, convention, order)
+
+    def actionsFreqs(
+        self,
+        *args: Any,
+        delta: Any = None,
+        convention: str | None = None,
+        order: int | None = None,
+        ro: Any = None,
+        vo: Any = None,
+        use_physical: bool = True,
+    ) -> Any:
+        """Return three actions and three frequencies. The arguments are those of a call."""
+        scales = self._scales(ro, vo, use_physical)
+        return self._rows(FREQUENCIES, args, scales, delta, convention, order)
+
+    def actionsFreqsAngles(
+        self,
+        *args: Any,
+        delta: Any = None,
+        convention: str | None = None,
+        order: int | None = None,
+        ro: Any = None,
+        vo: Any = None,
+        use_physical: bool = True,
+    ) -> Any:
+        """Return three each of actions, frequencies and angles, for the arguments of a call."""
+        scales = self._scales(ro, vo, use_physical)
+        return self._rows(ANGLES, args, scales, delta, convention, order)
+
+    def EccZmaxRperiRap(
+        self,
+        *args: Any,
+        delta: Any = None,
+        convention: str | None = None,
+        order: int | None = None,
+        ro: Any = None,
+        vo: Any = None,
+        use_physical: bool = True,
+    ) -> Any:
+        """Return the eccentricity, greatest height, pericentre and apocentre.
+
+        They are those of the region that the fudge finds for the orbit. The height is along
+        the principal z axis. The arguments are those of a call.
+        """
+        scales = self._scales(ro, vo, use_physical)
+        return self._rows(EXTENTS, args, scales, delta, convention, order)
+
+    def solve(
+        self,
+        *args: Any,
+        xv: Any = None,
+        delta: Any = None,
+        convention: str | None = None,
+        order: int | None = None,
+        ro: Any = None,
+        vo: Any = None,
+        use_physical: bool = True,
+    ) -> Solution:
+        """Return all that is known of each star, as a `Solution`.
+
+        The arguments are those of a call. Instead of ``*args``, ``xv`` may hold x, y, z, vx,
+        vy, vz along its last axis, in galpy's frame and natural units.
+        """
+        scales = self._scales(ro, vo, use_physical)
+        return self._solution(args, xv, scales, delta, convention, order)
+
+    def foci(self, E: Any, *, ro: Any = None, vo: Any = None, use_physical: bool = True) -> Any:
+        """Return delta1 and delta2 of the closed loops at the energy ``E``.
+
+        Both have the shape of ``E``, and are NaN where it is unbound. ``E`` is a Quantity, or
+        is in natural units.
+        """
+        scales = self._scales(ro, vo, use_physical)
+        energies = read_column(E, "energy", "E", scales).natural().reshape(np.shape(E))
+        return tuple(scales.output(delta, "length") for delta in self._engine.foci(energies))

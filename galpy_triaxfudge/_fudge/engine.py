@@ -1,0 +1,106 @@
+"""A potential's kernel: columns of stars in, rows of results out."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._foci.ladder import Ladder, build_ladder
+from .._galpy import Array
+from .._kernel import Fudge
+from .._potentials.prepared import PreparedPotential, prepare_potential
+from .arguments import Stars
+from .delta import Foci
+from .dispatch import for_each_chunk
+from .rule import quadrature_rule
+
+ACTIONS, FREQUENCIES, ANGLES, EXTENTS, EVERYTHING = range(5)  # the kernel's codes for its output
+_NINE = ["action"] * 3 + ["frequency"] * 3 + ["angle"] * 3
+ROW_KINDS = (
+    _NINE[:3],
+    _NINE[:6],
+    _NINE,
+    ["ratio", "length", "length", "length"],
+    [*_NINE, "energy", "length", "length", *["area"] * 6],
+)
+CHUNK = 4096  # stars: a few milliseconds of work, which hides the cost of handing it out
+DIRECT_CHUNK = 128  # when galpy itself evaluates the potential
+# Over the potential's scale: how far a star at the origin is moved, to where a cusp is finite.
+CENTRE = 1e-14
+
+
+class Request(NamedTuple):
+    output: int
+    foci: Foci
+    order: int
+    convention: str
+    threads: int
+
+
+class Results(NamedTuple):
+    values: Array  # a row for each of the output's ROW_KINDS
+    labels: np.ndarray  # the status; for EVERYTHING, then the class, axis and sense
+
+
+class Engine:
+    """All that is worked out once for a potential. It never changes, and it pickles."""
+
+    def __init__(self, potential: PreparedPotential, ladder: Ladder, tabulate: bool) -> None:
+        self.potential = potential
+        self.ladder = ladder
+        self.tabulate = tabulate
+        self.field = potential.field(tabulate)
+        self.kernel = Fudge(
+            self.field,
+            potential.sampler.rotation.tolist(),
+            potential.symmetry,
+            CENTRE * potential.survey.scale,
+            potential.survey.scale,
+            ladder.energies,
+            ladder.rungs,
+        )
+
+    @classmethod
+    def for_potential(cls, pot: Any, tabulate: bool) -> "Engine":
+        potential = prepare_potential(pot, tabulate)
+        return cls(potential, build_ladder(potential), tabulate)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Engine, (self.potential, self.ladder, self.tabulate)
+
+    def foci(self, energies: Array) -> Array:
+        """Return the closed loops' delta1 and delta2, stacked."""
+        found = np.empty((2, energies.size))
+        self.kernel.foci(np.ascontiguousarray(energies).ravel(), found)
+        return found.reshape(2, *energies.shape)
+
+    def run(self, stars: Stars, request: Request, factors: Array | None = None) -> Results:
+        """Solve for the stars, and multiply each row of values by its factor."""
+        total = math.prod(stars.shape)
+        columns = stars.columns + request.foci.flattened(stars.shape)
+        scales = [column.scale for column in columns]
+        rule = quadrature_rule(request.order)
+        values = np.empty((len(ROW_KINDS[request.output]), total))
+        labels = np.empty((4 if request.output == EVERYTHING else 1, total), np.int8)
+        factors = np.ones(len(values)) if factors is None else factors
+
+        def work(part: slice) -> None:
+            self.kernel.run(
+                [column.chunk(part) for column in columns],
+                scales,
+                stars.cartesian,
+                request.foci.source,
+                rule,
+                request.convention == "galpy",
+                request.output,
+                factors,
+                values,
+                labels,
+                part.start,
+            )
+
+        if self.tabulate or self.potential.nfw:
+            for_each_chunk(work, total, CHUNK, request.threads)
+        else:  # galpy holds the interpreter, so threads would only queue
+            for_each_chunk(work, total, DIRECT_CHUNK, 1)
+        return Results(values, labels)

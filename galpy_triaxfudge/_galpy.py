@@ -1,0 +1,71 @@
+"""Every use of a private galpy name, so that a change in galpy has one place to land.
+
+Subclasses that override galpy's documented hooks, such as ``_evaluate``, live with their jobs.
+"""
+
+from typing import Any
+
+import numpy as np
+from galpy import potential
+from galpy.util import conversion
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+def returns_quantities() -> bool:
+    """Return galpy's ``astropy-units`` setting."""
+    return bool(conversion._APY_UNITS)
+
+
+def scales_of(thing: Any) -> tuple[float, float]:
+    """Return ``ro`` and ``vo`` of a galpy object, whether or not they were set."""
+    return thing._ro, thing._vo
+
+
+def set_scales_of(thing: Any) -> tuple[float | None, float | None]:
+    """Return ``ro`` and ``vo`` of a galpy object, with None for one that was not set."""
+    return thing._ro if thing._roSet else None, thing._vo if thing._voSet else None
+
+
+def assume_scales(thing: Any, ro: float | None, vo: float | None) -> None:
+    """Replace the defaults by which an object reads Quantities, leaving its output as it is."""
+    thing._ro = thing._ro if ro is None else ro
+    thing._vo = thing._vo if vo is None else vo
+
+
+def attach_potential(solver: Any, pot: Any) -> None:
+    """Keep the potential where galpy's distribution functions look for it."""
+    solver._pot = pot
+
+
+def amplitude(pot: Any) -> float:
+    return float(pot._amp)
+
+
+def evaluate(pot: Any, R: Any, z: Any, phi: Any, t: float) -> Any:
+    """Return one component's potential in natural units, without galpy's costly decorators."""
+    return pot._call_nodecorator(R, z, phi=phi, t=t)
+
+
+def unwrap_rotation(wrapper: Any) -> tuple[Any, Array, Array]:
+    """Return what a ``RotateAndTiltWrapperPotential`` wraps, its matrix and its offset.
+
+    The wrapped potential is evaluated at ``matrix @ x + offset``.
+    """
+    offset = np.zeros(3) if wrapper._offset is None else np.asarray(wrapper._offset, float)
+    return wrapper._pot, np.asarray(wrapper._rot, float), offset
+
+
+def wrapped_by(pot: Any) -> Any:
+    """Return the potential inside a wrapper, or None if this is no wrapper."""
+    inner = getattr(pot, "_pot", None)
+    return inner if isinstance(inner, potential.Force | list) else None
+
+
+def scf_terms(pot: Any) -> tuple[float, Array, Array]:
+    """Return an ``SCFPotential``'s scale, and its cosine and sine coefficients by [n, l, m].
+
+    They include the amplitude, and the norm of the spherical harmonics.
+    """
+    return float(pot._a), pot._amp * pot._Acos, pot._amp * pot._Asin

@@ -1,0 +1,128 @@
+"""A galpy potential taken apart into components, each with the fastest route to its values."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from galpy import potential
+from galpy.potential.interpRZPotential import eval_potential_c
+
+from .. import _galpy
+from .._galpy import Array
+from .scf import evaluate_scf
+
+Route = Callable[[Any, Array, Array, Array], Array]
+
+# A route must agree with galpy's scalar calls to this share of the values' range. Some C
+# versions are interpolations that do not, and some array calls return one wrong number.
+ROUTE_TOLERANCE = 1e-9
+# These take arrays, but loop over them in Python; their C versions are 10 to 500 times faster.
+FASTER_IN_C = (
+    potential.SCFPotential,
+    potential.DiskSCFPotential,
+    potential.MultipoleExpansionPotential,
+    potential.DiskMultipoleExpansionPotential,
+    potential.DoubleExponentialDiskPotential,
+)
+_TRIAL = (
+    np.array([0.03, 0.4, 1.1, 2.3, 17.0]),
+    np.array([0.02, -0.7, 0.05, 1.9, -6.0]),
+    np.array([0.3, -2.0, 1.2, 2.8, -0.9]),
+)
+
+
+def by_scalars(pot: Any, R: Array, z: Array, phi: Array, t: float = 0.0) -> Array:
+    values = [_galpy.evaluate(pot, *point, t) for point in zip(R, z, phi, strict=True)]
+    return np.array([np.asarray(value).item() for value in values], float)
+
+
+def by_array(pot: Any, R: Array, z: Array, phi: Array) -> Array:
+    return np.asarray(_galpy.evaluate(pot, R, z, phi, 0.0), float)
+
+
+def by_c(pot: Any, R: Array, z: Array, phi: Array) -> Array:
+    return eval_potential_c(pot, R, z)[0]
+
+
+def _choose_route(pot: Any) -> Route:
+    # A user's subclass inherits hasC, but the C code knows nothing of what it overrides.
+    in_c = pot.hasC and not pot.isNonAxi and type(pot).__module__.startswith("galpy.")
+    routes: list[Route] = [by_c, by_array] if in_c else [by_array]
+    if not isinstance(pot, FASTER_IN_C):
+        routes.reverse()
+    if type(pot) is potential.SCFPotential:
+        routes.insert(0, evaluate_scf)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        expected = by_scalars(pot, *_TRIAL)
+        allowed = ROUTE_TOLERANCE * np.ptp(expected) + 1e-14 * np.abs(expected)
+        for route in routes:
+            try:
+                found = route(pot, *(column.copy() for column in _TRIAL))
+            except Exception:  # scalar-only code fails on arrays in every imaginable way
+                continue
+            if found.shape == expected.shape and np.all(np.abs(found - expected) <= allowed):
+                return route
+    return by_scalars
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    """One term of a potential: ``weight`` times ``pot`` at ``matrix @ x + offset``."""
+
+    pot: Any
+    weight: float
+    matrix: Array
+    offset: Array
+    route: Route
+
+    def __call__(self, x: Array, t: float | None = None) -> Array:
+        x = self.matrix @ x + self.offset[:, None]
+        point = np.hypot(x[0], x[1]), x[2], np.arctan2(x[1], x[0])
+        if t is None:
+            return self.weight * self.route(self.pot, *point)
+        return self.weight * by_scalars(self.pot, *point, t)
+
+
+def terms_of(pot: Any) -> Iterator[Any]:
+    """Yield the terms of a sum or of nested lists, and refuse what is no static 3-D potential."""
+    if isinstance(pot, list | tuple | potential.CompositePotential):
+        for term in pot:
+            yield from terms_of(term)
+    elif isinstance(pot, potential.Potential) and pot.dim == 3:
+        yield pot
+    elif getattr(pot, "isDissipative", False):
+        raise ValueError(
+            f"{type(pot).__name__} is dissipative: it depends on velocity, so it conserves "
+            "neither energy nor actions. Leave it out of pot."
+        )
+    elif getattr(pot, "dim", None) in (1, 2):
+        raise ValueError(
+            f"pot is a {pot.dim}-D potential ({type(pot).__name__}), but triaxial actions need "
+            "three dimensions. Pass the 3-D potential that it came from."
+        )
+    else:
+        raise TypeError(f"pot must be a galpy Potential, or a sum or list of them, not {pot!r}.")
+
+
+def components_of(pot: Any) -> list[Component]:
+    """Take a potential apart, opening rotation wrappers, which galpy evaluates only by scalars."""
+    found = []
+    for term in terms_of(pot):
+        if type(term) is potential.RotateAndTiltWrapperPotential:
+            inner, matrix, offset = _galpy.unwrap_rotation(term)
+            found += [
+                Component(
+                    part.pot,
+                    part.weight * _galpy.amplitude(term),
+                    part.matrix @ matrix,
+                    part.matrix @ offset + part.offset,
+                    part.route,
+                )
+                for part in components_of(inner)
+            ]
+        else:
+            found.append(Component(term, 1.0, np.eye(3), np.zeros(3), _choose_route(term)))
+    return found

@@ -1,0 +1,151 @@
+"""The halo of Sanders & Binney (2015)."""
+
+from typing import Any
+
+import numpy as np
+from galpy.potential import Potential
+from galpy.util import conversion
+
+from .. import _galpy
+
+# Below this m/a the closed forms of the derivatives cancel, and their series take over. At the
+# join both are good to 1e-13.
+SERIES_BELOW = 0.1
+_POWERS = np.arange(18)
+_SLOPE_SERIES = np.polynomial.Polynomial((-1.0) ** _POWERS * (_POWERS + 1) / (_POWERS + 2))
+_BEND_SERIES = _SLOPE_SERIES.deriv()
+# Keeps 0/0 at the centre and inf/inf at infinity away, and changes no value in between.
+SMALLEST, LARGEST = 1e-100, 1e100
+
+
+def _slope(u: Any) -> Any:
+    """Return the derivative of -ln(1 + u) / u."""
+    closed = (np.log1p(u) - u / (1.0 + u)) / u**2
+    small = u < SERIES_BELOW
+    if not np.any(small):
+        return closed
+    return np.where(small, _SLOPE_SERIES(np.minimum(u, SERIES_BELOW)), closed)[()]
+
+
+def _bend(u: Any) -> Any:
+    """Return the second derivative of -ln(1 + u) / u."""
+    closed = ((1.0 + u) ** -2 - 2.0 * _slope(u)) / u
+    return np.where(u < SERIES_BELOW, _BEND_SERIES(np.minimum(u, SERIES_BELOW)), closed)[()]
+
+
+class FlattenedNFWPotential(Potential):
+    r"""An NFW halo that is flattened in the potential.
+
+    .. math::
+
+        \Phi = -\mathrm{amp}\,\frac{\ln(1 + m/a)}{m}, \qquad m^2 = x^2 + (y/b)^2 + (z/c)^2
+
+    At ``b = c = 1`` it is galpy's ``NFWPotential``. galpy's ``TriaxialNFWPotential`` is flattened
+    in the density instead. As in any flattened potential of finite depth, the density is
+    negative far out along the shortest axis.
+
+    Parameters
+    ----------
+    amp : float or Quantity, optional
+        Amplitude: a mass, or G times a mass.
+    a : float or Quantity, optional
+        Scale radius.
+    b, c : float, optional
+        Axis ratios y/x and z/x of the equipotentials.
+    normalize : bool or float, optional
+        If True, scale the amplitude so that the circular speed is 1 at (R, z, phi) = (1, 0, 0).
+        If a number, so that the force there is this fraction of what that takes.
+    ro, vo : float or Quantity, optional
+        Distance and velocity scales of galpy's natural units.
+    """
+
+    def __init__(
+        self,
+        amp: Any = 1.0,
+        a: Any = 1.0,
+        b: float = 1.0,
+        c: float = 1.0,
+        normalize: bool | float = False,
+        ro: Any = None,
+        vo: Any = None,
+    ) -> None:
+        Potential.__init__(self, amp=amp, ro=ro, vo=vo, amp_units="mass")
+        self.a = float(conversion.parse_length(a, ro=_galpy.scales_of(self)[0]))
+        self.b, self.c = float(b), float(c)
+        for name, value in (("a", self.a), ("b", self.b), ("c", self.c)):
+            if not 0.0 < value < np.inf:
+                raise ValueError(f"{name} must be positive and finite, but is {value}.")
+        self._scale = self.a
+        self.isNonAxi = self.b != 1.0
+        if normalize is not False:
+            self.normalize(float(normalize))
+
+    def normalize(self, norm: float) -> None:
+        """Scale the amplitude so that the radial force at (1, 0, 0) is ``-norm``."""
+        self._amp = norm / abs(self._Rforce(1.0, 0.0))
+
+    def _stretch(self, phi: Any) -> tuple[Any, Any, Any]:
+        """Return m**2 / R**2 in the plane, and half its first two derivatives in phi."""
+        excess = self.b**-2 - 1.0
+        phi = 0.0 if phi is None else phi
+        return (
+            1.0 + excess * np.sin(phi) ** 2,
+            0.5 * excess * np.sin(2.0 * phi),
+            excess * np.cos(2.0 * phi),
+        )
+
+    def _m(self, R: Any, z: Any, phi: Any) -> Any:
+        m = np.hypot(R * np.sqrt(self._stretch(phi)[0]), z / self.c)
+        return np.minimum(np.maximum(m, SMALLEST * self.a), LARGEST * self.a)
+
+    def _pull(self, R: Any, z: Any, phi: Any) -> Any:
+        """Return the derivative of the potential with respect to m**2 / 2."""
+        m = self._m(R, z, phi)
+        return _slope(m / self.a) / (self.a**2 * m)
+
+    def _second(self, R: Any, z: Any, phi: Any, product: Any, mixed: Any) -> Any:
+        """Return a second derivative, given those of m**2 / 2: two first ones, and the mixed."""
+        m = self._m(R, z, phi)
+        pull = self._pull(R, z, phi)
+        return (_bend(m / self.a) / self.a**3 - pull) * (product / m**2) + pull * mixed
+
+    def _evaluate(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Any:
+        m = self._m(R, z, phi)
+        return -np.log1p(m / self.a) / m * (m < LARGEST * self.a)
+
+    def _Rforce(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Any:
+        return -self._pull(R, z, phi) * R * self._stretch(phi)[0]
+
+    def _zforce(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Any:
+        return -self._pull(R, z, phi) * z / self.c**2
+
+    def _phitorque(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Any:
+        return -self._pull(R, z, phi) * R**2 * self._stretch(phi)[1]
+
+    def _R2deriv(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Any:
+        q = self._stretch(phi)[0]
+        return self._second(R, z, phi, (R * q) ** 2, q)
+
+    def _z2deriv(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Any:
+        return self._second(R, z, phi, (z / self.c**2) ** 2, self.c**-2)
+
+    def _phi2deriv(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Any:
+        _, turn, bend = self._stretch(phi)
+        return self._second(R, z, phi, (R**2 * turn) ** 2, R**2 * bend)
+
+    def _Rzderiv(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Any:
+        return self._second(R, z, phi, R * self._stretch(phi)[0] * z / self.c**2, 0.0)
+
+    def _Rphideriv(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Any:
+        q, turn, _ = self._stretch(phi)
+        return self._second(R, z, phi, R**3 * q * turn, 2.0 * R * turn)
+
+    def _phizderiv(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Any:
+        return self._second(R, z, phi, R**2 * self._stretch(phi)[1] * z / self.c**2, 0.0)
+
+    def _dens(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Any:
+        q, turn, _ = self._stretch(phi)
+        gradient2 = R**2 * (q**2 + turn**2) + (z / self.c**2) ** 2
+        trace = 1.0 + self.b**-2 + self.c**-2
+        density = self._second(R, z, phi, gradient2, trace) / (4.0 * np.pi)
+        return np.where((R == 0.0) & (z == 0.0), np.inf, density)[()]

@@ -1,0 +1,78 @@
+"""The values of a galpy potential at many points, in any frame."""
+
+import itertools
+import os
+import threading
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .._galpy import Array
+from .components import Component, by_scalars
+
+REFLECTIONS = np.array(list(itertools.product((1.0, -1.0), repeat=3)))
+# Points in one call to galpy: its ellipsoids hold fifty quadrature nodes for each.
+POINTS_AT_ONCE = 4096
+
+# galpy's potentials cache their last point, so only one thread may be inside any of them.
+_inside_galpy = threading.RLock()
+
+
+def _renew_lock() -> None:
+    global _inside_galpy
+    _inside_galpy = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_lock)
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    """A potential as a function of ``rotation @ (x, y, z)``, in natural units.
+
+    If ``averaged``, it is the mean over the eight reflections in that frame. Points within
+    ``innermost``, where galpy's formulas break down, are moved out to that radius.
+    """
+
+    components: list[Component]
+    rotation: Array = field(default_factory=lambda: np.eye(3))
+    averaged: bool = False
+    innermost: float = 0.0
+
+    def __call__(self, points: Array, t: float | None = None) -> Array:
+        """Return the potential at ``points``, of shape (3, ...)."""
+        x = points.reshape(3, -1)
+        if self.innermost:
+            x = np.where(np.any(x, axis=0), x, 0.5 * self.innermost)
+            x = x * np.maximum(self.innermost / np.linalg.norm(x, axis=0), 1.0)
+        images = REFLECTIONS if self.averaged else REFLECTIONS[:1]
+        total = np.zeros(x.shape[1])
+        with _inside_galpy, np.errstate(all="ignore"):
+            for start, signs in itertools.product(range(0, total.size, POINTS_AT_ONCE), images):
+                part = slice(start, start + POINTS_AT_ONCE)
+                unrotated = (self.rotation.T * signs) @ x[:, part]
+                for component in self.components:
+                    total[part] += component(unrotated, t)
+        return total.reshape(points.shape[1:]) / len(images)
+
+    @property
+    def scalar_only(self) -> bool:
+        return any(component.route is by_scalars for component in self.components)
+
+    def fill(self, squares: memoryview, out: memoryview) -> None:
+        """Replace each NaN in ``out`` by the potential at those squared coordinates."""
+        values = np.asarray(out)
+        s = np.asarray(squares)[:, : values.size]
+        wanted = np.isnan(values) & np.isfinite(s.sum(axis=0))
+        values[wanted] = self(np.sqrt(np.maximum(s[:, wanted], 0.0)))
+
+    def split(self, axis: int) -> tuple["Sampler", "Sampler"]:
+        """Return the components that galpy knows to be symmetric about an axis, and the rest."""
+        symmetric: list[Component] = []
+        others: list[Component] = []
+        for part in self.components:
+            tilt = np.hypot(*(part.matrix @ self.rotation[axis])[:2])
+            round_ = not part.pot.isNonAxi and not np.any(part.offset) and tilt < 1e-12
+            (symmetric if round_ else others).append(part)
+        return replace(self, components=symmetric), replace(self, components=others)

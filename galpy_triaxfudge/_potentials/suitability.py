@@ -1,0 +1,104 @@
+"""Refuse a potential in which the fudge would give wrong numbers, and say why."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from galpy import potential
+from scipy.optimize import minimize
+
+from .. import _galpy
+from .._galpy import Array
+from .components import terms_of
+from .frame import EXACT, Shells, find_frame
+from .sampler import Sampler
+from .survey import Survey
+
+# Asymmetries, as shares of the squared circular speed. Up to SLIGHT, averaging one away changes
+# the actions by less than the fudge's own error. The particle noise of an expansion is no part
+# of the galaxy, so more of it is allowed.
+SLIGHT = 3e-3
+MOST_NOISE = 0.1
+EXPANSIONS = (potential.SCFPotential, potential.MultipoleExpansionPotential)
+# Tried in galpy's unit of time and in the potential's own, and incommensurate with each other.
+TIMES = np.array([0.37, -1.9, 11.3, -47.0, 290.0, -1700.0, 31000.0])
+SHELLS = 11
+
+
+def _shells(sampler: Sampler, survey: Survey, inside: float, outside: float) -> Shells:
+    first = max(inside, survey.clear_from)
+    return Shells(sampler, np.geomspace(first, max(min(outside, survey.clear_to), first), SHELLS))
+
+
+def wide_shells(sampler: Sampler, survey: Survey) -> Shells:
+    return _shells(sampler, survey, survey.structure_from / 10, survey.structure_to * 30)
+
+
+def _pattern_speed(pot: Any) -> float:
+    inner = _galpy.wrapped_by(pot)
+    speeds = [] if inner is None else [_pattern_speed(term) for term in terms_of(inner)]
+    if hasattr(pot, "OmegaP"):
+        speeds.append(float(pot.OmegaP() or 0.0))
+    return max(speeds, key=abs, default=0.0)
+
+
+def require_static(shells: Shells) -> None:
+    points = shells.points[:, 3:4]
+    own_time = np.median(shells.radii / np.sqrt(shells.depth))
+    for component in shells.sampler.components:
+        alone = replace(shells.sampler, components=[component])
+        now = alone(points, t=0.0)
+        change = max(shells.size(alone(points, t=t) - now) for t in (*TIMES, *own_time * TIMES[:3]))
+        if change < EXACT:
+            continue
+        speed = _pattern_speed(component.pot)
+        cause = f"rotates, at a pattern speed of {speed:.3g} (natural units), and " if speed else ""
+        raise ValueError(
+            f"{type(component.pot).__name__} {cause}changes with time, by {_percent(change)} of "
+            "the squared circular speed. Actions need a static potential: leave that component "
+            "out, or freeze it."
+        )
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.3g}%"
+
+
+def _refusal(shells: Shells, asymmetry: float, limit: float) -> ValueError:
+    size = f"{_percent(asymmetry)} of the squared circular speed (the limit is {_percent(limit)})"
+    sampler = shells.sampler
+    lopsided = shells.size(0.5 * (sampler(shells.points) - sampler(-shells.points)))
+    if lopsided < 0.5 * asymmetry:
+        return ValueError(
+            f"The potential has no three mirror planes: in the best frame it is asymmetric by "
+            f"{size}. A halo tilted against its disc does this, and so do spiral arms. Align "
+            "the components, or leave out the one at fault."
+        )
+    unit = float(np.median(shells.radii))
+    lowest = minimize(
+        lambda x: sampler(unit * x[:, None])[0], np.full(3, 0.1), method="Nelder-Mead"
+    ).x
+    where = ", ".join(f"{x:.3g}" for x in unit * lowest.round(3) + 0.0)
+    return ValueError(
+        f"The potential is off-centre or lopsided, so it has no three mirror planes: it is "
+        f"asymmetric by {size}, and lowest near ({where}) in natural units. Centre every "
+        "component on the origin."
+    )
+
+
+def require_mirror_planes(shells: Shells, survey: Survey) -> tuple[Array, float]:
+    """Return the rotation to the principal frame, and the slight asymmetry that remains."""
+    rotation, asymmetry = find_frame(shells)
+    limit = SLIGHT
+    sampler = shells.sampler
+    expansions = [part for part in sampler.components if isinstance(part.pot, EXPANSIONS)]
+    if asymmetry > EXACT and expansions:
+        # Few particles lie far in or far out, so an expansion is judged where it has most.
+        shells = _shells(sampler, survey, survey.scale / 3, survey.scale * 20)
+        rotation, asymmetry = find_frame(shells)
+        shells.sampler = replace(sampler, components=expansions)
+        limit = min(SLIGHT + 1.5 * find_frame(shells)[1], MOST_NOISE)
+        shells.sampler = sampler
+    if not asymmetry <= limit:
+        raise _refusal(shells, asymmetry, limit)
+    return rotation, asymmetry
