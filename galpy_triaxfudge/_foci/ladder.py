@@ -22,12 +22,13 @@ FINE_STEP = 0.05  # in height, where the loops are known
 COARSE_STEP = 0.5
 # Over the potential's scale. A star that can go further than this counts as unbound.
 FURTHEST = 1e24
-# Beyond the last loop, the squared foci go as a power of the size. One this close to zero is
-# zero, as in a Staeckel potential.
-FLAT_POWER = 0.02
+# Beyond the last loop, the squared foci go as a power of the size. One this close to 0 is 0, as
+# in a Staeckel potential, and one ten times closer to 2 is 2, as in a scale-free one.
+POWER_TOLERANCE = 0.02
 # Where the order of the axes changes, the three planes' foci must be made to add up. The
 # largest takes the difference; this power hands it over smoothly to the next.
 HANDOVER_POWER = 16
+CORE_POWER = 1.8  # a potential that rises from its centre as a higher power of r has a core
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +49,8 @@ def _measure_profile(field: Any, survey: Survey) -> _Profile:
         first, last = np.log([inner / survey.scale, outer / survey.scale]) / step
         return step * np.arange(np.ceil(first), np.floor(last) + 1)
 
-    fine = steps(
-        max(survey.structure_from / MARGIN / 3, survey.clear_from),
-        min(survey.structure_to * MARGIN * 3, survey.clear_to),
-        FINE_STEP,
-    )
+    inner, outer = survey.where_stars_are(3 * MARGIN)
+    fine = steps(max(inner, survey.clear_from), min(outer, survey.clear_to), FINE_STEP)
     coarse = steps(survey.innermost, min(survey.outermost, FURTHEST * survey.scale), COARSE_STEP)
     below, above = coarse < fine[0] - FINE_STEP, coarse > fine[-1] + FINE_STEP
     heights = np.concatenate([coarse[below], fine, coarse[above]]) + np.log(survey.scale)
@@ -73,7 +71,9 @@ def _power(heights: Array, gaps: Array, family_ends: bool) -> float:
     if gaps[0] * gaps[1] <= 0.0:
         return 2.0
     power = np.log(gaps[1] / gaps[0]) / (heights[1] - heights[0])
-    return 0.0 if power < FLAT_POWER else min(power, 4.0)
+    if abs(power - 2.0) < 0.1 * POWER_TOLERANCE:
+        return 2.0
+    return 0.0 if power < POWER_TOLERANCE else min(power, 4.0)
 
 
 def _gap(field: Any, survey: Survey, profile: _Profile, a: int, b: int) -> Array:
@@ -95,7 +95,7 @@ def _gap(field: Any, survey: Survey, profile: _Profile, a: int, b: int) -> Array
         return MARGIN**2 * np.exp(2.0 * profile.heights)
     height_at = PchipInterpolator(profile.energies, profile.heights)
     heights = height_at([loop.energy for loop in loops])
-    gaps = np.array([loop.size**2 * loop.ellipticity for loop in loops])
+    gaps = np.array([loop.gap for loop in loops])
     within = np.clip(profile.heights, heights[0], heights[-1])
     if np.all(gaps > 0.0):
         found = np.exp(CubicSpline(heights, np.log(gaps))(within))
@@ -140,6 +140,20 @@ def _cubics(energies: Array, values: Array) -> Array:
     return np.array([low + high - 2.0 * rise, 3.0 * rise - 2.0 * low - high, low, values[:-1]])
 
 
+def _depths(profile: _Profile, survey: Survey) -> Array:
+    """Return the scale of kinetic energies on each rung.
+
+    The kernel lends a share of it to oscillations that rounding would drown. In a harmonic core
+    no loan biases a frequency, so there it keeps its value at the core's edge.
+    """
+    depths = np.diff(profile.energies) / np.diff(profile.heights)
+    radii = np.log([survey.clear_from, 3.0 * survey.clear_from, survey.structure_from])
+    inner, outer, edge = np.exp(np.interp(radii, profile.heights[1:], np.log(depths)))
+    if np.log(outer / inner) / np.log(3.0) > CORE_POWER:
+        return np.where(profile.heights[1:] < radii[2], np.maximum(depths, edge), depths)
+    return depths
+
+
 def build_ladder(potential: PreparedPotential) -> Ladder:
     field = potential.field()
     with warnings.catch_warnings():
@@ -150,6 +164,6 @@ def build_ladder(potential: PreparedPotential) -> Ladder:
     lowest = np.minimum.accumulate(profile.on_axes.min(axis=0)[::-1])[::-1]
     reach = np.exp(np.interp(energies[1:], lowest, profile.heights) + FINE_STEP)
     rise = np.diff(energies)
-    depth = rise / np.diff(profile.heights)
+    depth = _depths(profile, potential.survey)
     rows = [1.0 / rise, reach**2, depth, *_cubics(energies, xy), *_cubics(energies, yz)]
     return Ladder(energies, np.ascontiguousarray(np.transpose(rows)))

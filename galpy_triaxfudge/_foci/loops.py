@@ -22,6 +22,9 @@ INTEGRATION_TOLERANCE = 1e-10
 SHOT_TOLERANCE = 1e-4
 THINNEST = 0.03  # the least axis ratio of a loop; a thinner one is all but an axial orbit
 ROUNDEST = 1e-5  # the least ellipticity that the integration resolves
+# Far from a finite mass the foci settle, while galpy's quadratures lose the precision to show
+# it. They have settled when they change by less than this in a step, and loops are this round.
+SETTLED = 5e-3
 _TIMES = np.linspace(0.0, 1.3, 40)  # over the expected quarter period
 _STENCIL = np.linalg.inv(np.vander(np.arange(6.0)))
 
@@ -40,6 +43,11 @@ class Loop:
     @property
     def ellipticity(self) -> float:
         return 1.0 - self.ratio**2
+
+    @property
+    def gap(self) -> float:
+        """The squared distance from the centre to the foci of the ellipse through its ends."""
+        return self.size**2 * self.ellipticity
 
 
 class _ScaledPlane(planarPotential):
@@ -123,8 +131,7 @@ class Plane:
         halvings = 0
         for _ in range(MOST_LOOPS):
             last = loops[-1]
-            too_round = all(abs(loop.ellipticity) < ROUNDEST for loop in loops[-2:])
-            if sign * (end - last.size) <= 0.0 or (too_round and len(loops) > 1):
+            if sign * (end - last.size) <= 0.0 or (len(loops) > 1 and _has_faded(*loops[-2:])):
                 break
             inside = survey.structure_from / 5 < last.size < survey.structure_to * 5
             step = sign * STEP * (1.0 if inside else 2.0) / 2**halvings
@@ -146,8 +153,8 @@ class Plane:
 
     def family(self, survey: Survey) -> tuple[list[Loop], bool, bool]:
         """Return the loops by size, and whether they cease to exist inwards and outwards."""
-        inner = max(survey.structure_from / MARGIN, survey.clear_from * 3)
-        outer = min(survey.structure_to * MARGIN, survey.clear_to / 3)
+        inner, outer = survey.around_structure(MARGIN)
+        inner = max(inner, 3 * survey.clear_from)
         for size in survey.scale * np.exp(STEP * np.array([4, 10, 0, 16, -6])):
             for speed in (1.0, 0.7):
                 if start := self._close(min(size, outer), speed, 0.5 * np.pi, 1.5):
@@ -155,6 +162,13 @@ class Plane:
                     outwards, ends_outside = self._follow(start, outer, survey)
                     return inwards[:0:-1] + outwards, ends_inside, ends_outside
         return [], True, True
+
+
+def _has_faded(before: Loop, last: Loop) -> bool:
+    """Whether loops have become so round that a power law serves better than following them."""
+    roundness = max(abs(before.ellipticity), abs(last.ellipticity))
+    settled = np.isclose(before.gap, last.gap, rtol=SETTLED, atol=0.0)
+    return bool(roundness < (SETTLED if settled else ROUNDEST))
 
 
 def _is_near(loop: Loop, last: Loop, share: float = 1.0) -> bool:

@@ -55,7 +55,7 @@ cdef void fudge_block(const Setting* setting, const Request* request, Work* w,
     cdef int which, kind
     cdef int level = ACTIONS if request.output == EXTENTS else min(request.output, <int>ANGLES)
     cdef Py_ssize_t i
-    cdef double total
+    cdef double total, verdict
     admit_stars(setting, &w.stars, &w.field, n)
     choose_foci(setting, request, w, n)
     find_lines(setting, &w.stars, &w.frame, w.lines, request.rule.order, n)
@@ -71,13 +71,13 @@ cdef void fudge_block(const Setting* setting, const Request* request, Work* w,
     if level >= ANGLES:
         find_angles(&w.frame, w.lines, &w.results, n)
     for kind in range(level + 1):  # a potential that is not finite on a line leaves NaN here
+        verdict = INVALID if kind == ACTIONS else NOT_CONVERGED
         for i in range(n):
             total = w.results.value[kind][0][i] + w.results.value[kind][1][i]
             w.stars.status[i] = either(
-                (fabs(total + w.results.value[kind][2][i]) < INFINITY)
-                | (w.stars.status[i] == UNBOUND),
+                (fabs(total + w.results.value[kind][2][i]) < INFINITY) | is_lost(w.stars.status[i]),
                 w.stars.status[i],
-                INVALID,
+                verdict,
             )
     if request.galpy_convention:
         to_galpy_convention(&w.stars, &w.results, level, n)

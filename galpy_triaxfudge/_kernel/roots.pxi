@@ -5,9 +5,10 @@
 # plane, for a centrifugal barrier and for an epicycle alike. So each step goes to the root of
 # the parabola through the bracket's ends and the point last dropped (Muller's method).
 
-# On the last step, over the distance to the star or to the line's end. That step is taken but
-# not checked; the error left is about its power 1.7.
-cdef double ROOT_TOLERANCE = 1e-6
+# On the root's error, over its distance to the star or to the line's end. The error is about
+# the product of the distances to the parabola's three points, so the last step needs no check.
+cdef double ROOT_TOLERANCE = 1e-10
+cdef double LEAST_STRIDE = 0.03  # of the outer end of a bracket
 cdef double ROUNDING = 4e-8  # the rounding error of an energy, over Line.least
 
 cdef enum:
@@ -86,11 +87,11 @@ cdef void gather_brackets(const Line* line, int which, const Search* search, Bra
         b.row[OPEN][at] = 1.0
 
 
-cdef void propose(Brackets* b, Points* points, bint halve) noexcept nogil:
+cdef inline void propose(Brackets* b, Points* points, bint halve) noexcept nogil:
     cdef Py_ssize_t i, a
-    cdef double y0, g0, y1, g1, d1, d2, inverse, slope, bend, step, y, close
-    cdef double trust = 0.0 if halve else 1.0
-    cdef bint swap
+    cdef double y0, g0, y1, g1, d1, d2, inverse, slope, bend, step, half, least, y, size, spread
+    cdef double trust = -1.0 if halve else 1.0
+    cdef bint swap, trusted, short
     for i in range(padded(b.count)):
         swap = fabs(b.row[OUTSIDE + 1][i]) < b.row[INSIDE + 1][i]
         y0 = either(swap, b.row[OUTSIDE][i], b.row[INSIDE][i])
@@ -106,10 +107,26 @@ cdef void propose(Brackets* b, Points* points, bint halve) noexcept nogil:
         g0 *= d2 * (d2 - d1) * inverse
         slope = 1.0 - bend
         step = 2.0 * g0 / (slope + sqrt(slope * slope + 4.0 * bend * g0))
-        step = d1 * either((step >= 0.0) & (step <= trust), step, 0.5)
+        trusted = (step >= 0.0) & (step <= trust)
+        # A forced halving is of the logarithm, as a root in a cusp may be many decades away.
+        half = 0.5
+        if halve:
+            half = sqrt(y0) / (sqrt(y0) + sqrt(y1))
+        step = d1 * either(trusted, step, half)
+        # Beside a pole or a focal curve G is small only because f_j or f_k is, and the parabola
+        # takes that for a root. From there a trial goes at least part of the way out.
+        least = 0.0 if halve else LEAST_STRIDE * b.row[OUTSIDE][i]
+        y = b.row[INSIDE][i]
+        y = smaller(b.term[F_J][i], b.term[F_K][i]) + y * y
+        short = (y < least * least) & (y0 + step < least)
+        step = either(short, least - y0, step)
+        trusted &= not short
         y = either(b.row[OPEN][i] != 0.0, y0 + step, b.row[TRIAL][i])
-        close = ROOT_TOLERANCE * smaller(y, fabs(y - b.row[STAR][i])) + 1e-16 * y
-        b.row[OPEN][i] = either(fabs(step) > close, b.row[OPEN][i], 0.0)
+        size = smaller(y, fabs(y - b.row[STAR][i])) + (1e-16 / ROOT_TOLERANCE) * y
+        spread = smaller(either(trusted, fabs((d1 - step) * (d2 - step)), HUGE), size * size)
+        b.row[OPEN][i] = either(
+            fabs(step) * spread > ROOT_TOLERANCE * size * size * size, b.row[OPEN][i], 0.0
+        )
         b.row[TRIAL][i] = y
     for a in range(3):
         for i in range(padded(b.count)):
@@ -180,7 +197,10 @@ cdef void find_roots(Line* line, int which, Search* search, Brackets* b, Evaluat
     cdef bint wanted, feels = any_set(line.feels, n)
     gather_brackets(line, which, search, b, n)
     for step in range(ROOT_STEPS):
-        propose(b, &field.points, step >= TRUSTED_STEPS and step % 2 == 0)
+        if step >= TRUSTED_STEPS and step % 2 == 0:
+            propose(b, &field.points, True)
+        else:
+            propose(b, &field.points, False)
         if 2 * count_open(b) <= b.count or step == ROOT_STEPS - 1:
             retire(b, search, &field.points)
         if b.count == 0:

@@ -72,6 +72,11 @@ def prepare_potential(pot: Any, tabulate: bool) -> PreparedPotential:
         sampler = replace(sampler, innermost=survey.innermost)
         nfw = _native_nfw(sampler)
         table = None if nfw else tabulate_potential(sampler, survey, symmetry)
+    if table is not None and not np.isfinite(table.coefficients).all():
+        raise ValueError(
+            "The potential is NaN or infinite in some directions, at radii where it is finite "
+            "in others. Actions need a potential that is defined everywhere."
+        )
     if sampler.averaged:
         _warn(
             f"The potential is slightly asymmetric, by {100 * asymmetry:.2g}% of the squared "

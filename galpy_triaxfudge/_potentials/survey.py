@@ -1,6 +1,6 @@
 """The radii over which a potential can be trusted, and those at which it has structure.
 
-Every later grid is laid out from these, so nothing depends on the user's unit of length.
+Every later grid is anchored to these, so results do not depend on the user's unit of length.
 """
 
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from .sampler import Sampler
 
 STEP = 0.5  # in ln r
 SEARCHED = (1e-14, 1e28)  # in natural units
+LIKELY_RADII = (1e-3, 1e4)
 # A rise of less than this share of the potential is rounding.
 LEAST_RISE = 1e-13
 # A rise of more than this share is clear of the noise of quadrature and of cancellation.
@@ -20,6 +21,10 @@ CLEAR_RISE = 1e-6
 # ln r wherever there is structure; where noise has taken over, by more than ERRATIC.
 STRUCTURE = 0.1
 ERRATIC = 1.0
+# Structure counts only where the squared circular speed is this share of that in the main part.
+# Far out, galpy's quadratures have structure of their own.
+IMPORTANT = 0.02
+SHORTEST_RUN = 12  # steps
 _DIRECTIONS = np.array([[2, 3, 6], [6, -2, 3], [-3, 6, 2], [-6, -3, -2]]).T / 7.0
 
 
@@ -35,6 +40,18 @@ class Survey:
     clear_to: float
     outermost: float
 
+    def around_structure(self, margin: float) -> tuple[float, float]:
+        """Return the clear radii that lie within a factor ``margin`` of the structure."""
+        inner = max(self.structure_from / margin, self.clear_from)
+        return inner, max(min(self.structure_to * margin, self.clear_to), inner)
+
+    def where_stars_are(self, margin: float) -> tuple[float, float]:
+        """Return the same with no need to be clear, and widened to where stars are likely."""
+        return (
+            max(min(self.structure_from / margin, LIKELY_RADII[0]), self.innermost),
+            min(max(self.structure_to * margin, LIKELY_RADII[1]), self.outermost),
+        )
+
 
 def _profile(sampler: Sampler, radii: Array) -> Array:
     """Return the mean potential at each radius, with NaN where the potential has none."""
@@ -46,9 +63,12 @@ def _profile(sampler: Sampler, radii: Array) -> Array:
         return np.concatenate([_profile(sampler, part) for part in np.array_split(radii, 2)])
 
 
-def _longest_run(good: np.ndarray) -> slice:
-    edges = np.flatnonzero(np.diff(good, prepend=False, append=False)).reshape(-1, 2)
-    return slice(*edges[np.argmax(np.diff(edges))])
+def _main_run(good: np.ndarray, rise: Array) -> slice:
+    """Return the stretch of good radii that rises most steeply, of those too long to be noise."""
+    runs = np.flatnonzero(np.diff(good, prepend=False, append=False)).reshape(-1, 2)
+    lengths = np.diff(runs).ravel()
+    long = runs[lengths >= min(SHORTEST_RUN, lengths.max())]
+    return max((slice(*run) for run in long), key=lambda run: rise[run].max())
 
 
 def survey_potential(sampler: Sampler) -> Survey:
@@ -66,12 +86,13 @@ def survey_potential(sampler: Sampler) -> Survey:
             "Check the sign of its amplitude, and that its values are finite."
         )
     clear = rising & (share > min(CLEAR_RISE, 1e-3 * np.max(share[rising])))
-    run = _longest_run(clear | (rising & (bend < ERRATIC)))
-    log_r, clear, bend = log_r[run], clear[run], np.nan_to_num(bend[run], posinf=0.0)
-    weights = np.where(clear, np.minimum(bend, ERRATIC), 0.0) ** 2
-    structure = log_r[weights > STRUCTURE**2]
+    run = _main_run(clear | (rising & (bend < ERRATIC)), rise)
+    log_r, clear, rise = log_r[run], clear[run], rise[run]
+    bend = np.where(clear, np.minimum(np.nan_to_num(bend[run], posinf=0.0), ERRATIC), 0.0)
+    bent = bend > STRUCTURE
+    structure = log_r[bent & (rise > IMPORTANT * np.max(rise[bent], initial=0.0))]
     if structure.size:
-        middle = np.average(log_r, weights=weights)
+        middle = np.average(log_r, weights=bend**2 * np.minimum(rise, 1e3 * rise[bent].max()))
     else:  # a power law, which has no scale of its own
         middle = np.clip(0.0, log_r[0], log_r[-1])
 

@@ -21,7 +21,9 @@ AIM = 2e-7  # for each axis
 TOLERANCE = 2e-6  # for the whole table
 ROUNDING = 1e-14  # of the potential: no table can do better
 QUANTILE = 0.99
-MARGIN = 3e4  # the table runs this far inside and outside the potential's structure
+MARGIN = 3e4  # the table runs this far inside and outside the potential's structure,
+NEAR_ESCAPE = 300.0  # and this much further out if values are cheap,
+JUDGED_MARGIN = 100.0  # but beyond this it is cut short, not refined, if galpy's values are noisy
 RADIAL_STEP = 0.125
 MOST_VALUES = 3_000_000  # 24 MB
 MOST_SCALAR_VALUES = 150_000
@@ -53,6 +55,7 @@ class Grid:
     radius: Radius
     latitude: Latitude
     azimuth: Azimuth
+    judged: tuple[float, float]  # the places in radius between which the table must hold
 
     @property
     def axes(self) -> tuple[Axis, Axis, Axis]:
@@ -70,11 +73,11 @@ class Grid:
         return np.roll(stacked, self.pole, axis=0)
 
 
-def _error(sampler: Sampler, points: Array, estimates: Array) -> float:
+def _errors(sampler: Sampler, points: Array, estimates: Array) -> Array:
     exact = sampler(points)
     depth = np.abs(sampler(1.1 * points) - exact) / np.log(1.1)
     errors = np.abs(estimates - exact) / (depth + ROUNDING / AIM * np.abs(exact) + 1e-300)
-    return float(np.quantile(np.nan_to_num(errors, nan=1.0), QUANTILE))
+    return np.nan_to_num(errors, nan=1.0, posinf=1.0)
 
 
 def _axis_error(sampler: Sampler, grid: Grid, index: int) -> float:
@@ -83,13 +86,14 @@ def _axis_error(sampler: Sampler, grid: Grid, index: int) -> float:
     random = np.random.default_rng(index)
     lines = LINES // 4 if axis is grid.radius else LINES
     places = list(random.random((3, lines, 1)))
-    places[0] = (np.arange(lines)[:, None] + places[0]) / lines
+    places[0] = np.interp(np.arange(lines)[:, None] + places[0], (0, lines), grid.judged)
     places[index] = axis.nodes
     values = sampler(grid.points(*places))
     offset = values[:, -1:] * (axis is not grid.radius)
-    places[index] = random.random(POINTS_ON_A_LINE * LINES // lines)
+    ends = grid.judged if axis is grid.radius else (0.0, 1.0)
+    places[index] = random.uniform(*ends, POINTS_ON_A_LINE * LINES // lines)
     estimates = (values - offset) @ (axis.basis(places[index]) @ axis.fit).T + offset
-    return _error(sampler, grid.points(*places), estimates)
+    return float(np.quantile(_errors(sampler, grid.points(*places), estimates), QUANTILE))
 
 
 def _cheapest(sampler: Sampler, grids: Iterable[Grid], index: int) -> Grid:
@@ -125,11 +129,17 @@ def _latitudes() -> list[Latitude]:
 
 
 def _choose_grid(sampler: Sampler, survey: Survey, symmetry: int) -> Grid:
-    inner = max(survey.structure_from / MARGIN, survey.clear_from / 3, survey.innermost)
-    outer = min(survey.structure_to * MARGIN, survey.clear_to)
-    first, last = (round(np.log(r / survey.scale) / RADIAL_STEP) for r in (inner, outer))
+    inner, outer = survey.where_stars_are(MARGIN)
+    if sampler.scalar_only:
+        inner = max(inner, survey.clear_from)
+    else:
+        outer = min(outer * NEAR_ESCAPE, survey.outermost)
+    ends = np.log(np.array([inner, outer]) / survey.scale) / RADIAL_STEP
+    first, last = (round(end) for end in ends)
     radius = Radius(survey.scale, RADIAL_STEP, first, max(last - first, DEGREE))
-    grid = Grid(min(symmetry % 3, 2), radius, Latitude(0.1, 4), Azimuth(0))
+    ends = np.log(np.array(survey.around_structure(JUDGED_MARGIN)) / survey.scale) / RADIAL_STEP
+    low, high = np.clip((ends - first) / radius.cells, 0.0, 1.0)
+    grid = Grid(2 if symmetry in (TRIAXIAL, SPHERICAL) else symmetry, radius, Latitude(0.1, 4), Azimuth(0), (low, high))
     if symmetry == TRIAXIAL:
         grid = _cheapest(
             sampler,
@@ -159,18 +169,23 @@ def _sample(sampler: Sampler, grid: Grid) -> Array:
     return values
 
 
-def _build(sampler: Sampler, grid: Grid) -> Table:
-    values = _sample(sampler, grid)
+def _fit(grid: Grid, values: Array) -> Array:
+    """Return the coefficients by [radius, latitude, harmonic]."""
     # The angular fits see only the departure from one direction, which spares it rounding.
-    spine = values[:, :1, :1].copy()
+    spine = values[:, :1, :1]
     fitted = grid.latitude.fit @ ((values - spine) @ grid.azimuth.fit.T)
     fitted[:, :, :1] += spine
     basis = grid.radius.basis(grid.radius.nodes)
-    fitted = np.linalg.solve(basis, fitted.reshape(len(basis), -1)).reshape(fitted.shape)
+    return np.linalg.solve(basis, fitted.reshape(len(basis), -1)).reshape(fitted.shape)
+
+
+def _pack(grid: Grid, fitted: Array, first: int, last: int) -> Table:
+    """Return the table of the radial cells from ``first`` up to ``last``."""
+    fitted = fitted[first : last + DEGREE]
     radii, latitudes = fitted.shape[:2]
     if grid.azimuth.groups:
         fitted = fitted.reshape(radii, latitudes, -1, GROUP).transpose(2, 0, 1, 3)
-    table = Table(
+    return Table(
         np.append(fitted.ravel() / SPLINE_NORM**2, np.zeros(GROUP)),
         radii,
         latitudes,
@@ -178,14 +193,26 @@ def _build(sampler: Sampler, grid: Grid) -> Table:
         grid.pole,
         grid.radius.scale,
         grid.radius.step,
-        grid.radius.first_cell,
+        grid.radius.first_cell + first,
         grid.latitude.thickness,
         grid.latitude.step,
     )
-    points = grid.points(*np.random.default_rng(3).random((3, CHECKS)))
+
+
+def _build(sampler: Sampler, grid: Grid) -> Table:
+    cells = grid.radius.cells
+    fitted = _fit(grid, _sample(sampler, grid))
+    places = np.random.default_rng(3).random((3, CHECKS))
+    points = grid.points(*places)
     estimates = np.empty(CHECKS)
-    Field(sampler.fill, table=table).evaluate(points**2, estimates)
-    return replace(table, error=_error(sampler, points, estimates))
+    Field(sampler.fill, table=_pack(grid, fitted, 0, cells)).evaluate(points**2, estimates)
+    errors = _errors(sampler, points, estimates)
+    inside, outside = places[0] < grid.judged[0], places[0] > grid.judged[1]
+    first = np.max(places[0, inside & (errors > TOLERANCE)], initial=0.0)
+    last = np.min(places[0, outside & (errors > TOLERANCE)], initial=1.0)
+    error = np.quantile(errors[(first < places[0]) & (places[0] < last)], QUANTILE)
+    table = _pack(grid, fitted, int(np.ceil(first * cells)), int(last * cells))
+    return replace(table, error=float(error))
 
 
 def _refined(sampler: Sampler, grid: Grid) -> Grid:

@@ -70,8 +70,9 @@ class Latitude(Axis):
 
     @property
     def nodes(self) -> Array:
-        ends = [self.cells - 1.5, self.cells - 0.5]
-        return np.append(np.arange(self.cells + 1.0), ends) / self.cells
+        # None is on the axis, where some of galpy's potentials are wrong or NaN.
+        ends = self.cells - np.array([1.5, 0.5, 0.15])
+        return np.append(np.arange(self.cells), ends) / self.cells
 
     def basis(self, x: Array) -> Array:
         return _splines(x, self.cells)
