@@ -16,8 +16,8 @@
 #
 #   G = f_j f_k (E - Phi) - a_j f_k - a_k f_j       P = |t - d_long| |t - d_mid| |t - d_short|
 #
-# where a_j is f_j at the star times the kinetic energy along coordinate j. G is the size of
-# the right side of equation (15) of Sanders & Binney (2015), with A and B written out.
+# where a_j is f_j at the star times the kinetic energy along coordinate j. This is the
+# momentum equation of Sanders & Binney (2015), with their integrals A and B written out.
 
 cdef enum:
     BLOCK = 128  # stars in a block: its rows stay in the first two caches
@@ -25,6 +25,7 @@ cdef enum:
     ROW = 136  # a vector longer than a block, so that rows fall in different cache sets
     PAIR_ROW = 264  # the same for work on both ends of a line at once
     BATCH = 2056  # the most points at which the potential is asked for at once
+    HALF_BATCH = 1032
 
 cdef enum:
     LAMBDA = 0
@@ -77,6 +78,7 @@ cdef struct Line:
     double a_k[ROW]
     double energy[ROW]
     double feels[ROW]  # 0 where symmetry makes the potential constant along the line, else 1
+    double ring[ROW]  # 1 where it is a circle round the axis of symmetry
     double pole[ROW]  # 1 where P has a double zero at p = 0: an axis of the coordinates
     double least[ROW]  # the least kinetic energy along the line that rounding leaves resolved
     double lift[ROW]  # what was added to the energy to reach it
@@ -123,11 +125,12 @@ cdef inline double line_g(const Line* line, Py_ssize_t i, double f_j, double f_k
     return f_j * (f_k * excess - line.a_k[i]) - line.a_j[i] * f_k
 
 
-cdef inline void place(const Line* line, Py_ssize_t i, double p, double q, Points* points,
-                       Py_ssize_t at) noexcept nogil:
-    points.s[0][at] = line.s_p[0][i] * p + line.s_q[0][i] * q + line.s_0[0][i]
-    points.s[1][at] = line.s_p[1][i] * p + line.s_q[1][i] * q + line.s_0[1][i]
-    points.s[2][at] = line.s_p[2][i] * p + line.s_q[2][i] * q + line.s_0[2][i]
+cdef inline void place(const Line* line, const double* p, const double* q, Py_ssize_t rows,
+                       Points* points, Py_ssize_t at, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i, a
+    for a in range(rows):
+        for i in range(n):
+            points.s[a][at + i] = line.s_p[a][i] * p[i] + (line.s_q[a][i] * q[i] + line.s_0[a][i])
 
 
 cdef inline bint any_set(const double* flags, Py_ssize_t n) noexcept nogil:
@@ -136,6 +139,14 @@ cdef inline bint any_set(const double* flags, Py_ssize_t n) noexcept nogil:
     for i in range(n):
         seen |= to_word(flags[i])
     return seen != 0
+
+
+cdef inline bint all_set(const double* flags, Py_ssize_t n) noexcept nogil:
+    cdef uint64_t shared = to_word(1.0)
+    cdef Py_ssize_t i
+    for i in range(n):
+        shared &= to_word(flags[i])
+    return shared != 0
 
 
 cdef void* aligned(void* memory) noexcept nogil:

@@ -6,17 +6,17 @@
 # and never by subtraction. The small numbers below are ordered: a pericentre squared is at
 # least NUDGE**4, which is above EDGE (limits.pxi), which is above LEAST_GAP.
 
-cdef double NUDGE = 1e-13  # of the radius, and of the speed
-cdef double LEAST_RADIUS2 = 1e-24  # of reach**2: what a star at the origin is nudged against
-cdef double LEAST_GAP = 1e-64  # of reach**2, and of the other gap
+cdef const double NUDGE = 1e-13  # of the radius, and of the speed
+cdef const double LEAST_RADIUS2 = 1e-24  # of reach**2: what a star at the origin is nudged against
+cdef const double LEAST_GAP = 1e-64  # of reach**2, and of the other gap
 
 # G is a difference of energies, so an oscillation of too little energy drowns in rounding, and
 # circular, shell and planar orbits have none. Such a line is given this share of the energy
 # scale; quadrature.pxi takes its effect out again. Rounding and bias both stay near 1e-6 in
 # the frequencies. It also puts a star on a turning point safely between its limits.
-cdef double LEAST_ENERGY = 5e-9
+cdef const double LEAST_ENERGY = 5e-9
 
-cdef double LAMBDA_TOLERANCE = 1e-9  # on the last step, whose square is the error
+cdef const double LAMBDA_TOLERANCE = 1e-9  # on the last step, whose square is the error
 cdef enum:
     LAMBDA_STEPS = 100  # four are usual; beside a focus convergence is at first only linear
 
@@ -245,6 +245,7 @@ cdef void find_integrals(const Setting* setting, const Stars* stars, const Frame
             sqrt((fabs(potential) + e_i + e_j + e_k + stars.depth[i]) * stars.depth[i]),
             e_i + e_j,
         )
+        line.ring[i] = ring
         line.feels[i] = feels
         line.least[i] = floor
         line.lift[i] = larger(floor - e_i, 0.0)
@@ -258,10 +259,11 @@ cdef void find_integrals(const Setting* setting, const Stars* stars, const Frame
 
 
 cdef void find_lines(const Setting* setting, const Stars* stars, Frame* frame, Line* lines,
-                     Py_ssize_t order, Py_ssize_t n) noexcept nogil:
+                     const Model* model, Py_ssize_t order, Py_ssize_t n) noexcept nogil:
     # More nodes come closer to the limits, where rounding tells most, so they need more energy.
     cdef double least = LEAST_ENERGY * larger(order / 16.0, 1.0)
     cdef int which
+    cdef Line* line
     sort_axes(stars, frame, n)
     find_lambda(frame, &lines[LAMBDA], n)
     find_mu_nu(frame, lines, n)
@@ -269,4 +271,8 @@ cdef void find_lines(const Setting* setting, const Stars* stars, Frame* frame, L
     find_velocities(stars, frame, lines, n)
     lay_lines(stars, frame, lines, n)
     for which in range(3):
-        find_integrals(setting, stars, frame, &lines[which], which, least, n)
+        line = &lines[which]
+        find_integrals(setting, stars, frame, line, which, least, n)
+        condense(model, line.s_p[0], line.s_p[1], line.s_p[2], n)
+        condense(model, line.s_q[0], line.s_q[1], line.s_q[2], n)
+        condense(model, line.s_0[0], line.s_0[1], line.s_0[2], n)

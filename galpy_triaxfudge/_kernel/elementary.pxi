@@ -6,8 +6,8 @@ cdef union Bits:
     uint64_t word
 
 # Adding 1.5 * 2**52 rounds to an integer, and leaves that integer in the low bits.
-cdef double ROUNDER = 6755399441055744.0
-cdef double LN2 = 0.6931471805599453
+cdef const double ROUNDER = 6755399441055744.0
+cdef const double LN2 = 0.6931471805599453
 
 
 cdef inline uint64_t to_word(double x) noexcept nogil:
@@ -54,13 +54,18 @@ cdef inline double wrap(double angle, double period) noexcept nogil:
 
 
 cdef inline double inverse_sqrt(double x) noexcept nogil:
-    # For positive normal x. Halving the exponent is right to 4%, and each step of the binomial
-    # series quadruples the digits. This leaves the divider, the scarcest unit, to others.
+    # For positive normal x. Halving the exponent is right to 4%, and two steps of the binomial
+    # series do the rest. This leaves the divider, the scarcest unit, to others.
     cdef double y = to_real(<uint64_t>0x5FE6EB50C7B537A9ULL - (to_word(x) >> 1))
     cdef double e = 1.0 - x * y * y
     y += y * e * (0.5 + e * (0.375 + e * 0.3125))
     e = 1.0 - x * y * y
-    return y + y * e * (0.5 + e * (0.375 + e * 0.3125))
+    return y + y * e * (0.5 + e * 0.375)
+
+
+cdef inline double rough_inverse(double x) noexcept nogil:
+    # Right to 12%, for normal x of either sign: enough to bring numbers into a safe range.
+    return to_real(<uint64_t>0x7FDE623822FC16E6ULL - to_word(x))
 
 
 cdef inline double odd_series(double z) noexcept nogil:

@@ -11,6 +11,7 @@ cdef enum:
 
 cdef struct Model:
     int source
+    Py_ssize_t rows  # of squared coordinates that remain after condense
     double strength  # amp / a
     double weights[3]  # (m / a)**2 = weights . s
     Table table
@@ -24,15 +25,27 @@ cdef struct Evaluator:  # one thread's means of asking for the potential
     PyObject* errors  # a list, which receives what the Python function raised
 
 
-cdef void evaluate_nfw(const Model* model, Py_ssize_t n, Points* points) noexcept nogil:
+cdef void condense(const Model* model, double* x, const double* y, const double* z,
+                   Py_ssize_t n) noexcept nogil:
+    # The NFW halo depends on the squared coordinates only through (m / a)**2, which replaces x.
     cdef Py_ssize_t i
     cdef double wx = model.weights[0], wy = model.weights[1], wz = model.weights[2]
+    if model.source == FROM_NFW:
+        for i in range(n):
+            x[i] = wx * x[i] + wy * y[i] + wz * z[i]
+
+
+cdef void evaluate_nfw(const Model* model, Py_ssize_t n, Points* points) noexcept nogil:
+    cdef Py_ssize_t i
     cdef double strength = model.strength
     cdef double m2, inverse
     for i in range(n):
-        m2 = wx * points.s[0][i] + wy * points.s[1][i] + wz * points.s[2][i] + 1e-200
+        m2 = points.s[0][i] + 1e-200
         inverse = inverse_sqrt(m2)
-        points.potential[i] = -strength * inverse * log_sum(1.0, m2 * inverse)
+        points.s[1][i] = m2 * inverse
+        points.potential[i] = -strength * inverse
+    for i in range(n):
+        points.potential[i] *= log_sum(1.0, points.s[1][i])
 
 
 cdef void evaluate_function(Evaluator* field, Py_ssize_t n) noexcept with gil:
@@ -48,7 +61,7 @@ cdef void evaluate_function(Evaluator* field, Py_ssize_t n) noexcept with gil:
         errors.append(error)
 
 
-cdef void evaluate(Evaluator* field, Py_ssize_t n) noexcept nogil:
+cdef void evaluate_condensed(Evaluator* field, Py_ssize_t n) noexcept nogil:
     cdef Py_ssize_t i
     if field.model.source == FROM_NFW:
         evaluate_nfw(field.model, n, &field.points)
@@ -61,10 +74,16 @@ cdef void evaluate(Evaluator* field, Py_ssize_t n) noexcept nogil:
         evaluate_function(field, n)
 
 
-cdef void evaluate_if(bint needed, Evaluator* field, Py_ssize_t n) noexcept nogil:
+cdef void evaluate(Evaluator* field, Py_ssize_t n) noexcept nogil:
+    condense(field.model, field.points.s[0], field.points.s[1], field.points.s[2], n)
+    evaluate_condensed(field, n)
+
+
+cdef void evaluate_on_line(bint needed, Evaluator* field, Py_ssize_t n) noexcept nogil:
+    # A line is condensed once, when it is laid, and so then are all the points on it.
     cdef Py_ssize_t i
     if needed:
-        evaluate(field, n)
+        evaluate_condensed(field, n)
     else:
         for i in range(n):
             field.points.potential[i] = 0.0
@@ -104,22 +123,28 @@ cdef class Field:
 
     cdef Model model
     cdef object function
-    cdef const double[::1] coefficients
+    cdef bytearray memory
 
     def __init__(self, function, nfw=None, table=None):
+        cdef const double[::1] coefficients
+        cdef void* copy
         self.function = function
         self.model.function = <PyObject*>function
         self.model.source = FROM_FUNCTION
+        self.model.rows = 3 if nfw is None else 1
         if nfw is not None:
             amp, a, b, c = nfw
             self.model.source = FROM_NFW
             self.model.strength = amp / a
             self.model.weights = [a**-2, (a * b)**-2, (a * c)**-2]
         elif table is not None:
-            self.coefficients = table.coefficients
+            coefficients = table.coefficients
+            self.memory = bytearray(coefficients.nbytes + 64)
+            copy = aligned(<char*>self.memory)  # so that a group fills one cache line, not two
+            memcpy(copy, &coefficients[0], coefficients.nbytes)
             self.model.source = FROM_TABLE
             self.model.table = Table(
-                coefficients=&self.coefficients[0],
+                coefficients=<double*>copy,
                 radii=table.radii,
                 latitudes=table.latitudes,
                 groups=table.groups,
@@ -129,7 +154,7 @@ cdef class Field:
                 first_cell=table.first_cell,
                 last_cell=table.first_cell + table.radii - SUPPORT,
                 inverse_thickness2=table.thickness**-2,
-                latitude_density=1.0 / table.latitude_step,
+                latitude_density=0.5 / table.latitude_step,
             )
 
     def evaluate(self, const double[:, :] s, double[::1] out):
@@ -150,7 +175,7 @@ cdef class Field:
 
 # The step of the five-point differences below, over the radius: rounding and truncation are
 # then both near 1e-12 of the force.
-cdef double FORCE_STEP = 3e-4
+cdef const double FORCE_STEP = 3e-4
 
 
 cdef class PlaneForces:

@@ -19,6 +19,7 @@ cdef struct Work:
     Search search
     Nodes nodes
     Results results
+    Fit fit
     double given[2][ROW]
     Brackets brackets
 
@@ -43,10 +44,11 @@ cdef void choose_foci(const Setting* setting, const Request* request, Work* w,
                 )
     respect_symmetry(setting, &w.stars, n)
     if request.foci == FITTED and setting.symmetry != SPHERICAL:
-        find_lines(setting, &w.stars, &w.frame, w.lines, 0, n)
+        find_lines(setting, &w.stars, &w.frame, w.lines, w.field.model, 0, n)
+        w.brackets.tolerance = FIT_ROOT_TOLERANCE
         for which in range(3):
             find_limits(&w.lines[which], which, &w.search, &w.brackets, &w.field, n)
-        fit_foci(setting, &w.stars, &w.frame, w.lines, &w.field, n)
+        fit_foci(setting, &w.stars, &w.frame, w.lines, &w.fit, &w.field, n)
 
 
 cdef void fudge_block(const Setting* setting, const Request* request, Work* w,
@@ -58,7 +60,8 @@ cdef void fudge_block(const Setting* setting, const Request* request, Work* w,
     cdef double total, verdict
     admit_stars(setting, &w.stars, &w.field, n)
     choose_foci(setting, request, w, n)
-    find_lines(setting, &w.stars, &w.frame, w.lines, request.rule.order, n)
+    find_lines(setting, &w.stars, &w.frame, w.lines, w.field.model, request.rule.order, n)
+    w.brackets.tolerance = root_tolerance(request.rule.order)
     for which in range(3):
         find_limits(&w.lines[which], which, &w.search, &w.brackets, &w.field, n)
         integrate(&w.lines[which], which, level, &request.rule, &w.stars, &w.frame, &w.nodes,

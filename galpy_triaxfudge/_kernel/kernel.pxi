@@ -12,6 +12,7 @@ from cpython.ref cimport PyObject
 from libc.math cimport INFINITY, M_PI, NAN, copysign, fabs, sqrt
 from libc.stdint cimport int8_t, uint64_t, uintptr_t
 from libc.stdlib cimport free, malloc
+from libc.string cimport memcpy
 
 include "elementary.pxi"
 include "block.pxi"

@@ -1,6 +1,6 @@
 # The limits of the motion along a line: the roots of G nearest the star, or the line's ends.
 
-cdef double EDGE = 1e-58  # stands for p = 0, where a pole would make G vanish with P
+cdef const double EDGE = 1e-58  # stands for p = 0, where a pole would make G vanish with P
 
 cdef enum:
     REACH_STEPS = 40  # doublings of the outer radius, should the ladder's not be far enough
@@ -10,9 +10,8 @@ cdef void probe(const Line* line, int which, Evaluator* field, const double* p, 
                 double* g, Py_ssize_t n) noexcept nogil:
     # G at one point of each line.
     cdef Py_ssize_t i
-    for i in range(n):
-        place(line, i, p[i], q[i], &field.points, i)
-    evaluate_if(any_set(line.feels, n), field, n)
+    place(line, p, q, field.model.rows, &field.points, 0, n)
+    evaluate_on_line(any_set(line.feels, n), field, n)
     for i in range(n):
         g[i] = line_g(line, i, p[i] + line.c_j[i], factor_k(line, which, i, p[i], q[i]),
                       field.points.potential[i])
@@ -30,8 +29,10 @@ cdef void probe_end(Line* line, int which, int end, Evaluator* field, Py_ssize_t
     cdef bint pole
     for i in range(n):
         pole = has_pole * line.pole[i] != 0.0
-        place(line, i, either(pole, line.p[i], p), either(pole, line.q[i], q), &field.points, i)
-    evaluate_if(any_set(line.feels, n), field, n)
+        line.limit_p[end][i] = either(pole, line.p[i], p)
+        line.limit_q[end][i] = either(pole, line.q[i], q)
+    place(line, line.limit_p[end], line.limit_q[end], field.model.rows, &field.points, 0, n)
+    evaluate_on_line(any_set(line.feels, n), field, n)
     for i in range(n):
         f_j = p + line.c_j[i]
         f_k = factor_k(line, which, i, p, q)
@@ -145,7 +146,7 @@ cdef void bracket_barrier(const Line* line, int which, Search* search, Py_ssize_
     search.from_q[end][i] = from_q
     set_bracket(search, end, i, INSIDE, star, at_star)
     set_bracket(search, end, i, OUTSIDE, y2, g)
-    set_bracket(search, end, i, SPARE, y2, g)  # no third point: the first step halves
+    set_bracket(search, end, i, SPARE, y2, NAN)  # no third point: the first step halves
 
 
 cdef void find_limits(Line* line, int which, Search* search, Brackets* brackets,

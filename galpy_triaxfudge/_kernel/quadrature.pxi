@@ -13,10 +13,10 @@
 
 # Branch points are taken to be no closer than this, over the span. A smaller value would spread
 # the nodes too thinly for what it gains.
-cdef double CLOSEST = 1e-7
-cdef double CLOSEST_POLE = 1e-4
+cdef const double CLOSEST = 1e-7
+cdef const double CLOSEST_POLE = 1e-4
 # Below this share of the lifted action, what is left after the lift's removal is rounding.
-cdef double LEAST_KEPT = 1e-6
+cdef const double LEAST_KEPT = 1e-6
 
 cdef enum:
     BARRIER_PASSES = 8  # searches for a nearer root, when nodes find G < 0
@@ -35,6 +35,14 @@ cdef struct Rule:
     const double* partial  # [node][degree]: a node's share of its weight, in Legendre integrals
 
 
+cdef struct Node:  # one node of each star in a batch
+    const double* p
+    const double* q
+    const double* weight
+    const double* ends
+    const double* potential
+
+
 cdef struct Nodes:
     double width[ROW]  # the range of the logarithm
     double growth[ROW]  # exp(width) - 1
@@ -48,10 +56,10 @@ cdef struct Nodes:
     double lifted[ROW]  # the part of it that the lift adds
     double pole_whole[ROW]  # the rule's value for the bare pole
     double pole_part[ROW]
-    double p[BATCH]
-    double q[BATCH]
-    double weight[BATCH]
-    double ends[BATCH]  # the product of the fractions from the two limits
+    double p[2][HALF_BATCH]  # the first of each pair, and its mirror image
+    double q[2][HALF_BATCH]
+    double weight[2][HALF_BATCH]
+    double ends[2][HALF_BATCH]  # the product of the fractions from the two limits
 
 
 cdef void choose_variable(const Line* line, int which, Nodes* nodes, Py_ssize_t n) noexcept nogil:
@@ -73,15 +81,11 @@ cdef void choose_variable(const Line* line, int which, Nodes* nodes, Py_ssize_t 
         nodes.width[i] = log_sum(1.0, nodes.growth[i])
 
 
-cdef void place_pair(const Line* line, Nodes* nodes, Points* points, double fraction,
+cdef void place_pair(const Line* line, Nodes* nodes, Evaluator* field, double fraction,
                      double weight, Py_ssize_t at, Py_ssize_t n) noexcept nogil:
-    # Fills n places from `at` with one node, and the next n with its mirror image.
-    cdef Py_ssize_t i
+    # Fills n nodes from `at` on each side, and 2 n points from 2 `at`.
+    cdef Py_ssize_t i, side
     cdef double m, rest, a, b, c, d, inverse, first, second, scale
-    cdef double* p = nodes.p + at
-    cdef double* q = nodes.q + at
-    cdef double* w = nodes.weight + at
-    cdef double* ends = nodes.ends + at
     for i in range(n):
         nodes.share[i] = exp_minus_one(fraction * nodes.width[i])
     for i in range(n):
@@ -95,18 +99,17 @@ cdef void place_pair(const Line* line, Nodes* nodes, Points* points, double frac
             weight * nodes.span[i] * nodes.skew[i] * nodes.growth[i] * nodes.width[i] * (1.0 + m)
         )
         a, b, c, d = a * first, b * first, c * second, d * second
-        p[i] = line.limit_p[0][i] + nodes.span[i] * a
-        q[i] = line.limit_q[1][i] + nodes.span[i] * b
-        w[i] = scale * first * first
-        ends[i] = a * b
-        p[n + i] = line.limit_p[0][i] + nodes.span[i] * c
-        q[n + i] = line.limit_q[1][i] + nodes.span[i] * d
-        w[n + i] = scale * second * second * (1.0 + nodes.growth[i])
-        ends[n + i] = c * d
-    for i in range(n):
-        place(line, i, p[i], q[i], points, at + i)
-    for i in range(n):
-        place(line, i, p[n + i], q[n + i], points, at + n + i)
+        nodes.p[0][at + i] = line.limit_p[0][i] + nodes.span[i] * a
+        nodes.q[0][at + i] = line.limit_q[1][i] + nodes.span[i] * b
+        nodes.weight[0][at + i] = scale * first * first
+        nodes.ends[0][at + i] = a * b
+        nodes.p[1][at + i] = line.limit_p[0][i] + nodes.span[i] * c
+        nodes.q[1][at + i] = line.limit_q[1][i] + nodes.span[i] * d
+        nodes.weight[1][at + i] = scale * second * second * (1.0 + nodes.growth[i])
+        nodes.ends[1][at + i] = c * d
+    for side in range(2):
+        place(line, &nodes.p[side][at], &nodes.q[side][at], field.model.rows, &field.points,
+              2 * at + side * n, n)
 
 
 cdef void locate_star(const Line* line, const double* kinetic, const Rule* rule, Nodes* nodes,
@@ -157,20 +160,20 @@ cdef void share_to_star(const Rule* rule, Py_ssize_t node, double (*legendre)[RO
         degree += 1
 
 
-cdef inline void add_node(Line* line, int which, int level, Nodes* nodes, const Points* points,
-                          Py_ssize_t at, Py_ssize_t n) noexcept nogil:
+cdef inline void add_node(Line* line, int which, int level, Nodes* nodes, Node node,
+                          Py_ssize_t n) noexcept nogil:
     cdef Py_ssize_t i
     cdef double p, q, f_j, f_k, g, floor, term, power
     for i in range(n):
-        p, q = nodes.p[at + i], nodes.q[at + i]
+        p, q = node.p[i], node.q[i]
         f_j = p + line.c_j[i]
         f_k = factor_k(line, which, i, p, q)
-        g = line_g(line, i, f_j, f_k, points.potential[at + i])
+        g = line_g(line, i, f_j, f_k, node.potential[i])
         floor = line.least[i] * (f_j * f_k)
         nodes.forbidden[i] = either(g < -floor, 1.0, nodes.forbidden[i])
         g = larger(ROUNDING * floor, fabs(g))
         power = either(which == LAMBDA, p + line.c_b[i], p)
-        term = nodes.weight[at + i] * inverse_sqrt(
+        term = node.weight[i] * inverse_sqrt(
             g * (p * either(which == LAMBDA, power, q) * (p + line.c_c[i]))
         )
         nodes.gross[i] += term * g
@@ -186,35 +189,32 @@ cdef inline void add_node(Line* line, int which, int level, Nodes* nodes, const 
             line.part[2][i] += term * power * power
 
 
-cdef inline void add_node_at_level(Line* line, int which, int level, Nodes* nodes,
-                                   const Points* points, Py_ssize_t at,
+cdef inline void add_node_at_level(Line* line, int which, int level, Nodes* nodes, Node node,
                                    Py_ssize_t n) noexcept nogil:
     # Constant arguments give each case a loop of its own.
     if level == ACTIONS:
-        add_node(line, which, ACTIONS, nodes, points, at, n)
+        add_node(line, which, ACTIONS, nodes, node, n)
     elif level == FREQUENCIES:
-        add_node(line, which, FREQUENCIES, nodes, points, at, n)
+        add_node(line, which, FREQUENCIES, nodes, node, n)
     else:
-        add_node(line, which, ANGLES, nodes, points, at, n)
+        add_node(line, which, ANGLES, nodes, node, n)
 
 
-cdef void add_any_node(Line* line, int which, int level, Nodes* nodes, const Points* points,
-                       Py_ssize_t at, Py_ssize_t n) noexcept nogil:
+cdef void add_any_node(Line* line, int which, int level, Nodes* nodes, Node node,
+                       Py_ssize_t n) noexcept nogil:
     if which == LAMBDA:
-        add_node_at_level(line, LAMBDA, level, nodes, points, at, n)
+        add_node_at_level(line, LAMBDA, level, nodes, node, n)
     elif which == MU:
-        add_node_at_level(line, MU, level, nodes, points, at, n)
+        add_node_at_level(line, MU, level, nodes, node, n)
     else:
-        add_node_at_level(line, NU, level, nodes, points, at, n)
+        add_node_at_level(line, NU, level, nodes, node, n)
 
 
-cdef void add_pole_node(Nodes* nodes, Py_ssize_t at, Py_ssize_t n) noexcept nogil:
+cdef void add_pole_node(Nodes* nodes, Node node, Py_ssize_t n) noexcept nogil:
     cdef Py_ssize_t i
     cdef double term
     for i in range(n):
-        term = nodes.weight[at + i] * inverse_sqrt(
-            nodes.ends[at + i] * nodes.p[at + i] * nodes.p[at + i]
-        )
+        term = node.weight[i] * inverse_sqrt(node.ends[i] * node.p[i] * node.p[i])
         nodes.pole_whole[i] += term
         nodes.pole_part[i] += term * nodes.share[i]
 
@@ -254,16 +254,16 @@ cdef void correct_poles(Line* line, int which, int level, const Frame* frame, No
         line.part[1][i] += sphere * missed
 
 
-cdef void note_barriers(const Line* line, int which, const Nodes* nodes, const Points* points,
-                        Search* search, Py_ssize_t at, Py_ssize_t n) noexcept nogil:
+cdef void note_barriers(const Line* line, int which, const Nodes* nodes, Node node,
+                        Search* search, Py_ssize_t n) noexcept nogil:
     cdef Py_ssize_t i
     cdef double p, q, f_j, f_k, g
     for i in range(n):
         if nodes.forbidden[i] != 0.0:
-            p, q = nodes.p[at + i], nodes.q[at + i]
+            p, q = node.p[i], node.q[i]
             f_j = p + line.c_j[i]
             f_k = factor_k(line, which, i, p, q)
-            g = line_g(line, i, f_j, f_k, points.potential[at + i])
+            g = line_g(line, i, f_j, f_k, node.potential[i])
             if g < 0.0:
                 bracket_barrier(line, which, search, i, p, q, g)
 
@@ -272,7 +272,8 @@ cdef bint sum_nodes(Line* line, int which, int level, const Rule* rule, const Fr
                     Nodes* nodes, double (*legendre)[ROW], Search* search, Evaluator* field,
                     Py_ssize_t n) noexcept nogil:
     # Returns whether any node was forbidden; the search then holds the new brackets.
-    cdef Py_ssize_t i, m, pair, node, at, first = 0, last
+    cdef Py_ssize_t i, m, pair, side, at, first = 0, last
+    cdef Node node
     cdef bint poles = any_set(line.pole, n), feels = any_set(line.feels, n), barriers = False
     # A Python function is best asked seldom, and the rest best kept within the first cache.
     cdef Py_ssize_t batch = BATCH // (2 * n) if field.model.source == FROM_FUNCTION else 1
@@ -288,23 +289,36 @@ cdef bint sum_nodes(Line* line, int which, int level, const Rule* rule, const Fr
     while first < rule.pairs:
         last = min(first + batch, rule.pairs)
         for pair in range(first, last):
-            place_pair(line, nodes, &field.points, rule.fractions[pair], rule.weights[pair],
-                       2 * n * (pair - first), n)
-        evaluate_if(feels, field, 2 * n * (last - first))
-        for node in range(2 * first, 2 * last):
-            at = n * (node - 2 * first)
-            if level == ANGLES:
-                share_to_star(rule, node, legendre, nodes, n)
-            add_any_node(line, which, level, nodes, &field.points, at, n)
-            if poles:
-                add_pole_node(nodes, at, n)
-            if any_set(nodes.forbidden, n):
-                barriers = True
-                note_barriers(line, which, nodes, &field.points, search, at, n)
+            place_pair(line, nodes, field, rule.fractions[pair], rule.weights[pair],
+                       n * (pair - first), n)
+        evaluate_on_line(feels, field, 2 * n * (last - first))
+        for pair in range(first, last):
+            at = n * (pair - first)
+            for side in range(2):
+                node = Node(&nodes.p[side][at], &nodes.q[side][at], &nodes.weight[side][at],
+                            &nodes.ends[side][at], &field.points.potential[2 * at + side * n])
+                if level == ANGLES:
+                    share_to_star(rule, 2 * pair + side, legendre, nodes, n)
+                add_any_node(line, which, level, nodes, node, n)
+                if poles:
+                    add_pole_node(nodes, node, n)
+                if any_set(nodes.forbidden, n):
+                    barriers = True
+                    note_barriers(line, which, nodes, node, search, n)
         first = last
     if poles:
         correct_poles(line, which, level, frame, nodes, n)
     return barriers
+
+
+cdef inline double ring_action(int which, const Frame* frame, const Stars* stars,
+                               Py_ssize_t i) noexcept nogil:
+    # Round an axis of symmetry the action is the angular momentum.
+    cdef double other = either(which == MU, frame.x[0][i], frame.x[2][i])
+    return sqrt(
+        2.0 * frame.kinetic[which][i] * stars.reach2[i]
+        * (other * other + frame.x[1][i] * frame.x[1][i])
+    )
 
 
 cdef void integrate(Line* line, int which, int level, const Rule* rule, Stars* stars,
@@ -313,6 +327,11 @@ cdef void integrate(Line* line, int which, int level, const Rule* rule, Stars* s
     # About one star in a thousand has more roots on a line than its bracket showed.
     cdef Py_ssize_t i, _pass
     cdef double net
+    if level == ACTIONS and all_set(line.ring, n):
+        for i in range(n):
+            line.kept[i] = 1.0
+            line.action[i] = ring_action(which, frame, stars, i)
+        return
     for _pass in range(BARRIER_PASSES):
         if not sum_nodes(line, which, level, rule, frame, nodes, legendre, search, field, n):
             break
@@ -324,4 +343,8 @@ cdef void integrate(Line* line, int which, int level, const Rule* rule, Stars* s
         net = nodes.gross[i] - 0.5 * line.lift[i] * nodes.lifted[i]
         net = either(net <= LEAST_KEPT * fabs(nodes.gross[i]), 0.0, net)
         line.kept[i] = net / nodes.gross[i]
-        line.action[i] = net * sqrt(2.0 * line.unit[i] * stars.reach2[i]) * (1.0 / M_PI)
+        line.action[i] = either(
+            line.ring[i] != 0.0,
+            ring_action(which, frame, stars, i),
+            net * sqrt(2.0 * line.unit[i] * stars.reach2[i]) * (1.0 / M_PI),
+        )

@@ -7,9 +7,10 @@
 
 # On the root's error, over its distance to the star or to the line's end. The error is about
 # the product of the distances to the parabola's three points, so the last step needs no check.
-cdef double ROOT_TOLERANCE = 1e-10
-cdef double LEAST_STRIDE = 0.03  # of the outer end of a bracket
-cdef double ROUNDING = 4e-8  # the rounding error of an energy, over Line.least
+cdef const double ROOT_TOLERANCE = 1e-8
+cdef const double FINEST_ROOT_TOLERANCE = 1e-10
+cdef const double LEAST_STRIDE = 0.03  # of the outer end of a bracket
+cdef const double ROUNDING = 4e-8  # the rounding error of an energy, over Line.least
 
 cdef enum:
     TRUSTED_STEPS = 10  # after these, every other step halves the bracket
@@ -24,15 +25,15 @@ cdef enum:  # the rows of Brackets.row
     OPEN = 8  # 1 until the root is found
     BRACKET_ROWS = 9
 
-cdef enum:  # the rows of Brackets.term: each a value at y = 0 and then a slope in y**2
-    SQUARES = 0
-    F_J = 6
-    F_K = 8
-    ENERGY = 10  # these have no slope
-    FEELS = 11
-    A_J = 12
-    A_K = 13
-    NOISE = 14
+cdef enum:  # the rows of Brackets.term
+    ENERGY = 0
+    FEELS = 1
+    A_J = 2
+    A_K = 3
+    NOISE = 4
+    F_J = 5  # these are each a value at y = 0, and then a slope in y**2
+    F_K = 7
+    SQUARES = 9
     TERMS = 15
 
 
@@ -41,6 +42,8 @@ cdef struct Brackets:
     double term[TERMS][PAIR_ROW]
     int owner[PAIR_ROW]  # twice the place in a Search, or one more for the second limit
     Py_ssize_t count
+    Py_ssize_t squares  # how many the potential needs
+    double tolerance
 
 
 cdef struct Search:  # for each limit of a line, its bracket; and in the end its root
@@ -48,6 +51,12 @@ cdef struct Search:  # for each limit of a line, its bracket; and in the end its
     double from_q[2][ROW]  # 1 where y**2 is q, 0 where it is p
     double row[2][TRIAL][ROW]
     double root[2][ROW]
+
+
+cdef inline double root_tolerance(Py_ssize_t order) noexcept nogil:
+    # More nodes come closer to the limits, where an error in a root tells most.
+    cdef double coarseness = smaller(16.0 / order, 1.0)
+    return larger(ROOT_TOLERANCE * coarseness**4, FINEST_ROOT_TOLERANCE)
 
 
 cdef void gather_brackets(const Line* line, int which, const Search* search, Brackets* b,
@@ -68,7 +77,7 @@ cdef void gather_brackets(const Line* line, int which, const Search* search, Bra
         for a in range(TRIAL):
             b.row[a][at] = search.row[end][a][i]
         b.row[STAR][at] = from_q * line.q[i] + (1.0 - from_q) * line.p[i]
-        for a in range(3):
+        for a in range(b.squares):
             b.term[SQUARES + 2 * a][at] = (
                 line.s_0[a][i] + from_q * line.s_p[a][i] + (1.0 - from_q) * line.s_q[a][i]
             )
@@ -91,6 +100,7 @@ cdef inline void propose(Brackets* b, Points* points, bint halve) noexcept nogil
     cdef Py_ssize_t i, a
     cdef double y0, g0, y1, g1, d1, d2, inverse, slope, bend, step, half, least, y, size, spread
     cdef double trust = -1.0 if halve else 1.0
+    cdef double tolerance = b.tolerance, grain = 1e-16 / b.tolerance
     cdef bint swap, trusted, short
     for i in range(padded(b.count)):
         swap = fabs(b.row[OUTSIDE + 1][i]) < b.row[INSIDE + 1][i]
@@ -98,16 +108,17 @@ cdef inline void propose(Brackets* b, Points* points, bint halve) noexcept nogil
         g0 = either(swap, b.row[OUTSIDE + 1][i], b.row[INSIDE + 1][i])
         y1 = either(swap, b.row[INSIDE][i], b.row[OUTSIDE][i])
         g1 = either(swap, b.row[INSIDE + 1][i], b.row[OUTSIDE + 1][i])
-        # In the fraction of the way from y0 to y1, and over g0 - g1, the parabola is
+        # In the fraction of the way from y0 to y1, and roughly over g0 - g1, the parabola is
         # g0 - slope * step - bend * step**2.
         d1 = y1 - y0
         d2 = b.row[SPARE][i] - y0
-        inverse = 1.0 / ((g0 - g1) * d2 * (d2 - d1))
+        slope = (g0 - g1) * d2 * (d2 - d1)
+        inverse = rough_inverse(slope)
         bend = d1 * ((g0 - b.row[SPARE + 1][i]) * d1 - (g0 - g1) * d2) * inverse
         g0 *= d2 * (d2 - d1) * inverse
-        slope = 1.0 - bend
+        slope = slope * inverse - bend
         step = 2.0 * g0 / (slope + sqrt(slope * slope + 4.0 * bend * g0))
-        trusted = (step >= 0.0) & (step <= trust)
+        trusted = (step > 0.0) & (step <= trust)
         # A forced halving is of the logarithm, as a root in a cusp may be many decades away.
         half = 0.5
         if halve:
@@ -122,13 +133,13 @@ cdef inline void propose(Brackets* b, Points* points, bint halve) noexcept nogil
         step = either(short, least - y0, step)
         trusted &= not short
         y = either(b.row[OPEN][i] != 0.0, y0 + step, b.row[TRIAL][i])
-        size = smaller(y, fabs(y - b.row[STAR][i])) + (1e-16 / ROOT_TOLERANCE) * y
+        size = smaller(y, fabs(y - b.row[STAR][i])) + grain * y
         spread = smaller(either(trusted, fabs((d1 - step) * (d2 - step)), HUGE), size * size)
         b.row[OPEN][i] = either(
-            fabs(step) * spread > ROOT_TOLERANCE * size * size * size, b.row[OPEN][i], 0.0
+            fabs(step) * spread > tolerance * size * size * size, b.row[OPEN][i], 0.0
         )
         b.row[TRIAL][i] = y
-    for a in range(3):
+    for a in range(b.squares):
         for i in range(padded(b.count)):
             y = b.row[TRIAL][i]
             points.s[a][i] = b.term[SQUARES + 2 * a][i] + b.term[SQUARES + 2 * a + 1][i] * (y * y)
@@ -182,9 +193,11 @@ cdef void retire(Brackets* b, Search* search, Points* points) noexcept nogil:
         b.owner[at] = b.owner[i]
         for a in range(BRACKET_ROWS):
             b.row[a][at] = b.row[a][i]
-        for a in range(TERMS):
+        for a in range(SQUARES):
             b.term[a][at] = b.term[a][i]
-        for a in range(3):
+        for a in range(b.squares):
+            b.term[SQUARES + 2 * a][at] = b.term[SQUARES + 2 * a][i]
+            b.term[SQUARES + 2 * a + 1][at] = b.term[SQUARES + 2 * a + 1][i]
             points.s[a][at] = points.s[a][i]
 
 
@@ -195,17 +208,20 @@ cdef void find_roots(Line* line, int which, Search* search, Brackets* b, Evaluat
     cdef Py_ssize_t step, i, end
     cdef double y2, from_q, far = HUGE if which == LAMBDA else 1.0
     cdef bint wanted, feels = any_set(line.feels, n)
+    # Closing up the list costs about as much as one value of the NFW halo.
+    cdef double share = 0.5 if field.model.source == FROM_NFW else 0.8
+    b.squares = field.model.rows
     gather_brackets(line, which, search, b, n)
     for step in range(ROOT_STEPS):
         if step >= TRUSTED_STEPS and step % 2 == 0:
             propose(b, &field.points, True)
         else:
             propose(b, &field.points, False)
-        if 2 * count_open(b) <= b.count or step == ROOT_STEPS - 1:
+        if count_open(b) <= share * b.count or step == ROOT_STEPS - 1:
             retire(b, search, &field.points)
         if b.count == 0:
             break
-        evaluate_if(feels, field, padded(b.count))
+        evaluate_on_line(feels, field, padded(b.count))
         if which == LAMBDA:
             narrow(b, &field.points, True)
         else:

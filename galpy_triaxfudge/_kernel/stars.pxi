@@ -16,9 +16,9 @@ cdef enum:  # Setting.symmetry, after 0, 1 and 2 for symmetry about that axis
     SPHERICAL = 3
 
 # Input beyond this size would overflow when squared, and counts as not finite.
-cdef double HUGE = 1e100
+cdef const double HUGE = 1e100
 # An azimuth this large has no digits left for its fraction of a turn.
-cdef double HUGE_ANGLE = 1e15
+cdef const double HUGE_ANGLE = 1e15
 
 
 cdef struct Setting:  # what a solver knows of its potential

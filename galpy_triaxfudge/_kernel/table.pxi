@@ -23,6 +23,7 @@ cdef struct Stencils:
     double radial[SUPPORT][ROW]
     double polar[SUPPORT][ROW]
     double offset[ROW]  # the first coefficient's place, in the low bits
+    double logs[2][ROW]
     double cosine[ROW]
     double outside[ROW]
     double sums[ROW][GROUP]
@@ -45,63 +46,58 @@ cdef inline void spline_weights(double t, double (*weights)[ROW], Py_ssize_t i) 
 cdef void find_cells(Table table, Py_ssize_t n, const double* sx, const double* sy,
                      const double* sz, Stencils* w) noexcept nogil:
     cdef Py_ssize_t i
-    cdef double r2, u, cell, a2, inverse
+    cdef double r2, u, cell, a2, product
     cdef double stride = table.latitudes
     cdef double last_latitude = table.latitudes - SUPPORT
     for i in range(n):
-        r2 = sx[i] + sy[i] + sz[i]
-        u = log_sum(0.0, r2 * table.inverse_scale2) * table.radial_density
+        # asinh(a / r) = (ln(r**2 + 2 a**2 + 2 a sqrt(a**2 + r**2)) - ln(r**2)) / 2
+        r2 = (sx[i] + sy[i] + sz[i]) * table.inverse_scale2
+        a2 = sz[i] * (table.inverse_thickness2 * table.inverse_scale2)
+        product = a2 * (a2 + r2) + 1e-200
+        w.logs[0][i] = r2
+        w.logs[1][i] = r2 + 2.0 * (a2 + product * inverse_sqrt(product))
+    for i in range(n):
+        w.logs[0][i] = log_sum(0.0, w.logs[0][i])
+        w.logs[1][i] = log_sum(0.0, w.logs[1][i])
+    for i in range(n):
+        u = w.logs[0][i] * table.radial_density
         w.outside[i] = either((u >= table.first_cell) & (u <= table.last_cell + 1.0), 0.0, 1.0)
         cell = smaller(larger(nearest(u - 0.5), table.first_cell), table.last_cell)
         spline_weights(u - cell, w.radial, i)
-        w.offset[i] = (cell - table.first_cell) * stride
-    for i in range(n):
-        r2 = sx[i] + sy[i] + sz[i]
-        a2 = sz[i] * table.inverse_thickness2 + 1e-40 * r2
-        inverse = inverse_sqrt(r2)
-        u = (a2 * inverse_sqrt(a2) + (a2 + r2) * inverse_sqrt(a2 + r2)) * inverse
-        w.cosine[i] = u
-    for i in range(n):
-        u = log_sum(0.0, w.cosine[i]) * table.latitude_density
+        w.offset[i] = (cell - table.first_cell) * stride + ROUNDER
+        u = (w.logs[1][i] - w.logs[0][i]) * table.latitude_density
         cell = smaller(larger(nearest(u - 0.5), 0.0), last_latitude)
         spline_weights(u - cell, w.polar, i)
-        w.offset[i] += cell + ROUNDER
+        w.offset[i] += cell
 
 
 cdef inline Py_ssize_t stencil_offset(const Stencils* w, Py_ssize_t i) noexcept nogil:
     return to_word(w.offset[i]) - to_word(ROUNDER)
 
 
-cdef inline void blend_radii(const double* c, Py_ssize_t stride, const Stencils* w, Py_ssize_t i,
-                             double* out, Py_ssize_t count) noexcept nogil:
+cdef inline void blend(const double* c, Py_ssize_t stride, double (*weights)[ROW], Py_ssize_t i,
+                       double* out, Py_ssize_t count) noexcept nogil:
+    # Sums six runs of coefficients, a stride apart, with point i's weights.
     cdef Py_ssize_t m
-    cdef double w0 = w.radial[0][i], w1 = w.radial[1][i], w2 = w.radial[2][i]
-    cdef double w3 = w.radial[3][i], w4 = w.radial[4][i], w5 = w.radial[5][i]
+    cdef double w0 = weights[0][i], w1 = weights[1][i], w2 = weights[2][i]
+    cdef double w3 = weights[3][i], w4 = weights[4][i], w5 = weights[5][i]
     for m in range(count):
         out[m] = (
-            (w0 * c[m] + w1 * c[stride + m] + w2 * c[2 * stride + m])
-            + (w3 * c[3 * stride + m] + w4 * c[4 * stride + m] + w5 * c[5 * stride + m])
+            w0 * c[m] + w1 * c[stride + m] + w2 * c[2 * stride + m]
+            + w3 * c[3 * stride + m] + w4 * c[4 * stride + m] + w5 * c[5 * stride + m]
         )
-
-
-cdef inline double blend_latitudes(const double* c, Py_ssize_t stride, const Stencils* w,
-                                   Py_ssize_t i) noexcept nogil:
-    return (
-        (w.polar[0][i] * c[0] + w.polar[1][i] * c[stride] + w.polar[2][i] * c[2 * stride])
-        + (w.polar[3][i] * c[3 * stride] + w.polar[4][i] * c[4 * stride]
-           + w.polar[5][i] * c[5 * stride])
-    )
 
 
 cdef void sum_axisymmetric(Table table, Py_ssize_t n, Stencils* w, double* out) noexcept nogil:
     cdef Py_ssize_t i, m
     cdef double column[GROUP]
     for i in range(n):
-        blend_radii(table.coefficients + stencil_offset(w, i), table.latitudes, w, i, column, GROUP)
+        blend(table.coefficients + stencil_offset(w, i), table.latitudes, w.radial, i, column,
+              GROUP)
         for m in range(GROUP):
             w.sums[i][m] = column[m]
     for i in range(n):
-        out[i] = blend_latitudes(w.sums[i], 1, w, i)
+        blend(w.sums[i], 1, w.polar, i, out + i, 1)
 
 
 cdef void sum_harmonics(Table table, Py_ssize_t n, const double* sx, const double* sy,
@@ -118,10 +114,9 @@ cdef void sum_harmonics(Table table, Py_ssize_t n, const double* sx, const doubl
     for group in range(table.groups):
         c = table.coefficients + group * table.radii * table.latitudes * GROUP
         for i in range(n):
-            blend_radii(c + stencil_offset(w, i) * GROUP, table.latitudes * GROUP, w, i, column,
-                        SUPPORT * GROUP)
-            for m in range(GROUP):
-                w.sums[i][m] = blend_latitudes(column + m, GROUP, w, i)
+            blend(c + stencil_offset(w, i) * GROUP, table.latitudes * GROUP, w.radial, i, column,
+                  SUPPORT * GROUP)
+            blend(column, GROUP, w.polar, i, w.sums[i], GROUP)
         for i in range(n):
             twice = 2.0 * w.cosine[i]
             before = w.chebyshev[0][i]

@@ -139,7 +139,13 @@ def _choose_grid(sampler: Sampler, survey: Survey, symmetry: int) -> Grid:
     radius = Radius(survey.scale, RADIAL_STEP, first, max(last - first, DEGREE))
     ends = np.log(np.array(survey.around_structure(JUDGED_MARGIN)) / survey.scale) / RADIAL_STEP
     low, high = np.clip((ends - first) / radius.cells, 0.0, 1.0)
-    grid = Grid(2 if symmetry in (TRIAXIAL, SPHERICAL) else symmetry, radius, Latitude(0.1, 4), Azimuth(0), (low, high))
+    grid = Grid(
+        2 if symmetry in (TRIAXIAL, SPHERICAL) else symmetry,
+        radius,
+        Latitude(0.1, 4),
+        Azimuth(0),
+        (low, high),
+    )
     if symmetry == TRIAXIAL:
         grid = _cheapest(
             sampler,

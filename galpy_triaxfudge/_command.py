@@ -1,0 +1,66 @@
+"""The command ``galpy-triaxfudge``."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+import numpy as np
+from galpy.orbit import Orbit
+
+from . import __version__, models
+from ._fudge.solution import OrbitClass
+from ._fudge.solver import actionAngleTriaxialStaeckelFudge
+
+RO, VO = 8.0, 220.0
+SHOWN = 12
+CLASS_NAMES = {
+    OrbitClass.BOX: "box",
+    OrbitClass.SHORT_AXIS_LOOP: "short-axis loop",
+    OrbitClass.INNER_LONG_AXIS_LOOP: "inner long-axis loop",
+    OrbitClass.OUTER_LONG_AXIS_LOOP: "outer long-axis loop",
+    OrbitClass.NONE: "no result",
+}
+
+
+def demonstrate(show_all: bool) -> None:
+    """Print the actions and classes of the Milky Way's globular clusters."""
+    clusters = Orbit.from_name("MW globular clusters", ro=RO, vo=VO)
+    solver = actionAngleTriaxialStaeckelFudge(models.law_majewski_2010(RO, VO), "fit", ro=RO, vo=VO)
+    solution = solver.solve(clusters)
+    radii = clusters.r(quantity=False)
+    actions = np.asarray(solution.actions)
+    rows = np.argsort(radii)
+    if not show_all:
+        rows = rows[np.linspace(0, rows.size - 1, SHOWN).round().astype(int)]
+    print(f"{radii.size} Milky Way globular clusters in the potential of Law & Majewski (2010).")
+    print("Radii are in kpc, actions in kpc km/s. For a loop about z, J1 J2 J3 are J_R L_z J_z.\n")
+    print(f"{'cluster':<12}{'r':>7}{'J1':>9}{'J2':>9}{'J3':>9}  class")
+    for k in rows:
+        kind = CLASS_NAMES[OrbitClass(solution.orbit_class[k])]
+        about = f" about {'xyz'[solution.axis[k]]}" if solution.axis[k] >= 0 else ""
+        values = "".join(f"{action:9.1f}" for action in actions[k])
+        print(f"{clusters.name[k]:<12}{radii[k]:7.1f}{values}  {kind}{about}")
+    print("" if show_all else f"({SHOWN} are shown; --all lists every one)\n")
+    for orbit_class, name in CLASS_NAMES.items():
+        if count := np.count_nonzero(solution.orbit_class == orbit_class):
+            print(f"{count:4d}  {name}")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        prog="galpy-triaxfudge",
+        description="Actions in triaxial potentials. With no arguments, a demonstration on the "
+        "Milky Way's globular clusters.",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    parser.add_argument("--all", action="store_true", help="list every cluster")
+    options = parser.parse_args(argv)
+    try:
+        demonstrate(options.all)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0

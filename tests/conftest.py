@@ -1,0 +1,22 @@
+"""Give the tests, and every process that they start, a HOME of their own.
+
+It keeps a user's galpy settings out, and turns off galpy's online version check.
+"""
+
+import atexit
+import os
+import shutil
+import site
+import tempfile
+from pathlib import Path
+
+from hypothesis import settings
+
+HOME = Path(tempfile.mkdtemp(prefix="galpy-triaxfudge-"))
+atexit.register(shutil.rmtree, HOME, ignore_errors=True)
+(HOME / ".galpyrc").write_text("[version-check]\ndo-check = False\n")
+os.environ.setdefault("PYTHONUSERBASE", site.getuserbase())
+os.environ["HOME"] = os.environ["USERPROFILE"] = str(HOME)
+
+settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")

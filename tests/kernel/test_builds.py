@@ -1,0 +1,54 @@
+"""Every build gives the same answers, whatever the threads and the neighbouring stars."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from support import ROOT, error, mixed_stars, solver
+
+from galpy_triaxfudge import _kernel
+
+SCRIPT = """
+import sys, numpy, support, galpy_triaxfudge._kernel as kernel
+assert kernel.BUILD == sys.argv[1]
+numpy.save(sys.argv[2], support.solver("halo").solve(xv=support.mixed_stars(300)).actions)
+"""
+
+
+def run_with_build(build, *arguments):
+    environment = os.environ | {"GALPY_TRIAXFUDGE_KERNEL": build}
+    command = [sys.executable, "-c", SCRIPT, build, *arguments]
+    return subprocess.run(command, env=environment, cwd=ROOT / "tests", capture_output=True)
+
+
+@pytest.mark.parametrize("build", [name for name in _kernel.AVAILABLE if name != _kernel.BUILD])
+def test_another_build_agrees(build, tmp_path):
+    assert run_with_build(build, tmp_path / "actions.npy").returncode == 0
+    here = solver("halo").solve(xv=mixed_stars(300))
+    assert error(np.load(tmp_path / "actions.npy"), here.actions).max() < 1e-7
+
+
+def test_an_unknown_build_is_refused():
+    assert b"GALPY_TRIAXFUDGE_KERNEL is 'sse9'" in run_with_build("sse9").stderr
+
+
+def everything(solution):
+    return np.hstack([solution.actions, solution.frequencies, solution.angles, solution.delta])
+
+
+@pytest.mark.filterwarnings("ignore:Of .* stars")
+@pytest.mark.parametrize("delta", ["closed-loop", "fit"])
+@pytest.mark.parametrize("name", ["halo", "milky_way", "law_majewski"])
+def test_neighbours_and_threads_change_no_bit(name, delta):
+    xv = mixed_stars(10_000)
+    xv[::37, 3] = np.nan
+    xv[::41, 2::3] = 0.0
+    xv[::43, 4] = 50.0
+    expected = everything(solver(name, threads=1).solve(xv=xv, delta=delta))
+    order = np.random.default_rng(0).permutation(len(xv))
+    shuffled = solver(name, threads=3).solve(xv=xv[order], delta=delta)
+    np.testing.assert_array_equal(everything(shuffled), expected[order])
+    alone = solver(name, threads=1).solve(xv=xv[5], delta=delta)
+    np.testing.assert_array_equal(everything(alone)[0], expected[5])
