@@ -10,7 +10,7 @@ from galpy import potential
 from galpy.util import conversion
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 
 
 def returns_quantities() -> bool:

@@ -20,3 +20,13 @@ os.environ["HOME"] = os.environ["USERPROFILE"] = str(HOME)
 
 settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
+
+
+def pytest_configure(config):
+    # Named in pyproject.toml, these would import galpy before HOME is set.
+    for rule in (
+        "error::RuntimeWarning",
+        "error::galpy.util.galpyWarning",
+        "ignore::galpy.util.galpyWarningVerbose",
+    ):
+        config.addinivalue_line("filterwarnings", rule)

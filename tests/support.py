@@ -104,10 +104,8 @@ def disc_stars(n, kind, seed=0):
 def follow(pot, xv, times):
     """Integrate with galpy, and return Cartesian coordinates by [star, time]."""
     orbit = Orbit(np.transpose(cylindrical(np.atleast_2d(xv))))
-    method = "dop853_c" if all(term.hasC for term in pot) else "odeint"
-    orbit.integrate(
-        times, pot, method=method, progressbar=False, numcores=1, rtol=1e-13, atol=1e-13
-    )
+    method, tol = ("dop853_c", 1e-13) if all(term.hasC for term in pot) else ("odeint", 1e-10)
+    orbit.integrate(times, pot, method=method, progressbar=False, numcores=1, rtol=tol, atol=tol)
     return cartesian(*np.moveaxis(orbit.getOrbit(), -1, 0))
 
 

@@ -3,7 +3,11 @@ import subprocess
 import sysconfig
 from pathlib import Path
 
+import pytest
+
 from galpy_triaxfudge._command import main
+
+pytestmark = pytest.mark.build_independent
 
 
 def test_the_installed_command_demonstrates(tmp_path):

@@ -19,7 +19,7 @@ from .._potentials.survey import LEAST_RISE, Survey
 from .loops import MARGIN, Plane
 
 FINE_STEP = 0.05  # in height, where the loops are known
-COARSE_STEP = 0.5
+COARSE_STEP = 0.15
 # Over the potential's scale. A star that can go further than this counts as unbound.
 FURTHEST = 1e24
 # Beyond the last loop, the squared foci go as a power of the size. One this close to 0 is 0, as
@@ -42,6 +42,7 @@ class _Profile:
     heights: Array
     energies: Array
     on_axes: Array  # the potential, by [axis, height]
+    at_scale: Array  # the same at the middle of its structure
 
 
 def _measure_profile(field: Any, survey: Survey) -> _Profile:
@@ -61,7 +62,8 @@ def _measure_profile(field: Any, survey: Survey) -> _Profile:
     finite = np.flatnonzero(np.isfinite(energies))
     highest = np.maximum.accumulate(energies[finite])
     keep = finite[np.diff(highest, prepend=-np.inf) > LEAST_RISE * np.abs(highest)]
-    return _Profile(heights[keep], energies[keep], on_axes[:, keep])
+    middle = np.argmin(np.abs(heights - np.log(survey.scale)))
+    return _Profile(heights[keep], energies[keep], on_axes[:, keep], on_axes[:, middle])
 
 
 def _power(heights: Array, gaps: Array, family_ends: bool) -> float:
@@ -78,9 +80,7 @@ def _power(heights: Array, gaps: Array, family_ends: bool) -> float:
 
 def _gap(field: Any, survey: Survey, profile: _Profile, a: int, b: int) -> Array:
     """Return d_a - d_b at each height: the ellipse through a loop's intercepts has those foci."""
-    middle = np.searchsorted(profile.heights, np.log(survey.scale))
-    middle = min(middle, profile.heights.size - 1)
-    if profile.on_axes[a, middle] > profile.on_axes[b, middle]:
+    if profile.at_scale[a] > profile.at_scale[b]:
         return -_gap(field, survey, profile, b, a)
     # Loops are longest across the potential's long axis, and are best launched from there.
     loops, ends_inside, ends_outside = Plane(field, b, a).family(survey)
@@ -115,8 +115,7 @@ def _signed_gaps(field: Any, potential: PreparedPotential, profile: _Profile) ->
         gaps[k] = _gap(field, potential.survey, profile, k, (k + 1) % 3)
 
     if potential.symmetry == TRIAXIAL:
-        middle = np.argmin(np.abs(profile.heights - np.log(potential.survey.scale)))
-        mid = int(np.argsort(profile.on_axes[:, middle])[1])
+        mid = int(np.argsort(profile.at_scale)[1])
         find(mid)
         find(mid - 1 if mid else 2)
         third = (mid + 1) % 3

@@ -13,6 +13,11 @@ def _load(name: str) -> Any:
     return importlib.import_module(f"{__name__}.{name}")
 
 
+if not importlib.util.find_spec(f"{__name__}.baseline"):
+    raise ImportError(
+        "galpy_triaxfudge was imported from a source tree in which its kernel is not compiled. "
+        "Run 'pip install -e .' there, or start Python in another directory."
+    )
 AVAILABLE: list[str] = [
     name
     for name in _load("baseline").runnable_builds()

@@ -25,7 +25,8 @@ cdef void to_galpy_convention(const Stars* stars, Results* results, int level,
         factor[2][i] = 1.0
     for kind in range(level + 1):
         for i in range(n):
-            a, b, c = results.value[kind][0][i], results.value[kind][1][i], results.value[kind][2][i]
+            a, b = results.value[kind][0][i], results.value[kind][1][i]
+            c = results.value[kind][2][i]
             for slot in range(3):
                 results.value[kind][slot][i] = factor[slot][i] * pick(source[slot][i], a, b, c)
         if kind == ACTIONS:

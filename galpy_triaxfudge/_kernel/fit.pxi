@@ -19,7 +19,7 @@ cdef const double FIT_ROOT_TOLERANCE = 1e-6  # the limits only place the corners
 # even across a thin disc, and so does rounding.
 cdef const double FIT_STEP = 1e-3
 cdef const double LEAST_FIT_STEP = 3e-5
-cdef const double FIT_NOISE = 1e-13  # of the potential: a second difference this small is doubted
+cdef const double FIT_NOISE = 2e-14  # of the potential: a second difference this small is doubted
 # Of G_a: the error of a table's second derivatives. A departure from the closed loops that
 # this could explain fades away.
 cdef const double FIT_BIAS = 1e-4
@@ -33,7 +33,7 @@ cdef struct Fit:  # pair k is of the principal axes k and k + 1
     double normal[3][ROW]  # each pair's sums of left * left, left * right and right * right
     double target[3][ROW]
     double square[3][ROW]
-    double size[3][ROW]  # and of G_a * G_a
+    double doubt[3][ROW]  # and of the squared error that rounding and the table may bring
 
 
 cdef inline (double, double) between_limits(const Line* line, Py_ssize_t i,
@@ -139,7 +139,8 @@ cdef void add_equations(const double* potential, const double* prior, Py_ssize_t
         fit.normal[a][i] += weight * (left * left + noise * noise)
         fit.target[a][i] += weight * left * right
         fit.square[a][i] += weight * right * right
-        fit.size[a][i] += weight * fit.g[a][i] * fit.g[a][i]
+        noise = fabs(noise) * (1.0 + fabs(prior[i])) + FIT_BIAS * fabs(fit.g[a][i])
+        fit.doubt[a][i] += weight * noise * noise
 
 
 cdef void solve_equations(Stars* stars, int first, int pairs, double (*prior)[ROW], Fit* fit,
@@ -153,7 +154,7 @@ cdef void solve_equations(Stars* stars, int first, int pairs, double (*prior)[RO
             width = PRIOR_WIDTH * (0.1 + (stars.gap[0][i] + stars.gap[1][i]) / stars.reach2[i])
             explained = fit.target[a][i] * fit.target[a][i] / fit.normal[a][i]
             misfit = fabs(fit.square[a][i] - explained)
-            trust = explained / (explained + FIT_BIAS * FIT_BIAS * fit.size[a][i])
+            trust = explained / (explained + fit.doubt[a][i])
             fit.normal[a][i] = 1.0 / (fit.normal[a][i] + misfit / (width * width))
             fit.target[a][i] = prior[a][i] + trust * fit.target[a][i] * fit.normal[a][i]
     if pairs == 3:  # the three differences must sum to zero; the least certain give way most
@@ -189,7 +190,7 @@ cdef void fit_foci(const Setting* setting, Stars* stars, const Frame* frame, con
     cdef int pairs = 3 if axis == TRIAXIAL else 1
     for a in range(3):
         for i in range(n):
-            fit.normal[a][i] = fit.target[a][i] = fit.square[a][i] = fit.size[a][i] = 0.0
+            fit.normal[a][i] = fit.target[a][i] = fit.square[a][i] = fit.doubt[a][i] = 0.0
             prior[a][i] = signed_gap(stars, a, (a + 1) % 3, i)
     for corner in range(1 << axes):
         place_corner(stars, frame, lines, corner, axis, fit, n)

@@ -204,11 +204,12 @@ cdef class Fudge:
         )
         cdef Column inputs[8]
         cdef const double[:] column
-        cdef Py_ssize_t k, total = 0, start = 0, count, at
+        cdef Py_ssize_t k, step, total = 0, start = 0, count, at
         for k in range(len(columns)):
             column = columns[k]
             total = column.shape[0]
-            inputs[k] = Column(&column[0], column.strides[0] // <Py_ssize_t>sizeof(double), scales[k])
+            step = column.strides[0] // <Py_ssize_t>sizeof(double)
+            inputs[k] = Column(&column[0], step, scales[k])
         cdef size_t size = (sizeof(Work) + 63) // 64 * 64
         cdef Scratch scratch = Scratch(
             self.field, size + (request.rule.order + 1) * ROW * sizeof(double)

@@ -1,5 +1,6 @@
 """The halo of Sanders & Binney (2015)."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -12,25 +13,28 @@ from .. import _galpy
 # join both are good to 1e-13.
 SERIES_BELOW = 0.1
 _POWERS = np.arange(18)
-_SLOPE_SERIES = np.polynomial.Polynomial((-1.0) ** _POWERS * (_POWERS + 1) / (_POWERS + 2))
-_BEND_SERIES = _SLOPE_SERIES.deriv()
+_SLOPE_SERIES = ((-1.0) ** _POWERS * (_POWERS + 1) / (_POWERS + 2))[::-1].tolist()
+_BEND_SERIES = np.polyder(_SLOPE_SERIES).tolist()
 # Keeps 0/0 at the centre and inf/inf at infinity away, and changes no value in between.
 SMALLEST, LARGEST = 1e-100, 1e100
 
 
+def _joined(u: Any, series: list[float], closed: Any) -> Any:
+    """Return the series where u is small, and the closed form elsewhere."""
+    if not isinstance(u, float):
+        return np.where(u < SERIES_BELOW, np.polyval(series, np.minimum(u, SERIES_BELOW)), closed)
+    # An orbit integration asks for one point at a time, where numpy's overhead would dominate.
+    return reduce(lambda total, term: total * u + term, series) if u < SERIES_BELOW else closed
+
+
 def _slope(u: Any) -> Any:
     """Return the derivative of -ln(1 + u) / u."""
-    closed = (np.log1p(u) - u / (1.0 + u)) / u**2
-    small = u < SERIES_BELOW
-    if not np.any(small):
-        return closed
-    return np.where(small, _SLOPE_SERIES(np.minimum(u, SERIES_BELOW)), closed)[()]
+    return _joined(u, _SLOPE_SERIES, (np.log1p(u) - u / (1.0 + u)) / u**2)
 
 
 def _bend(u: Any) -> Any:
     """Return the second derivative of -ln(1 + u) / u."""
-    closed = ((1.0 + u) ** -2 - 2.0 * _slope(u)) / u
-    return np.where(u < SERIES_BELOW, _BEND_SERIES(np.minimum(u, SERIES_BELOW)), closed)[()]
+    return _joined(u, _BEND_SERIES, ((1.0 + u) ** -2 - 2.0 * _slope(u)) / u)
 
 
 class FlattenedNFWPotential(Potential):
@@ -84,19 +88,17 @@ class FlattenedNFWPotential(Potential):
         """Scale the amplitude so that the radial force at (1, 0, 0) is ``-norm``."""
         self._amp = norm / abs(self._Rforce(1.0, 0.0))
 
-    def _stretch(self, phi: Any) -> tuple[Any, Any, Any]:
-        """Return m**2 / R**2 in the plane, and half its first two derivatives in phi."""
-        excess = self.b**-2 - 1.0
-        phi = 0.0 if phi is None else phi
-        return (
-            1.0 + excess * np.sin(phi) ** 2,
-            0.5 * excess * np.sin(2.0 * phi),
-            excess * np.cos(2.0 * phi),
-        )
+    def _stretch(self, phi: Any) -> Any:
+        """Return m**2 / R**2 in the plane."""
+        return 1.0 + (self.b**-2 - 1.0) * np.sin(phi) ** 2 if self.isNonAxi else 1.0
+
+    def _turn(self, phi: Any) -> Any:
+        """Return half the derivative of the stretch with respect to phi."""
+        return 0.5 * (self.b**-2 - 1.0) * np.sin(2.0 * phi) if self.isNonAxi else 0.0
 
     def _m(self, R: Any, z: Any, phi: Any) -> Any:
-        m = np.hypot(R * np.sqrt(self._stretch(phi)[0]), z / self.c)
-        return np.minimum(np.maximum(m, SMALLEST * self.a), LARGEST * self.a)
+        m = (R**2 * self._stretch(phi) + (z / self.c) ** 2) ** 0.5 + SMALLEST * self.a
+        return min(m, LARGEST * self.a) if isinstance(m, float) else np.minimum(m, LARGEST * self.a)
 
     def _pull(self, R: Any, z: Any, phi: Any) -> Any:
         """Return the derivative of the potential with respect to m**2 / 2."""
@@ -114,37 +116,37 @@ class FlattenedNFWPotential(Potential):
         return -np.log1p(m / self.a) / m * (m < LARGEST * self.a)
 
     def _Rforce(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Any:
-        return -self._pull(R, z, phi) * R * self._stretch(phi)[0]
+        return -self._pull(R, z, phi) * R * self._stretch(phi)
 
     def _zforce(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Any:
         return -self._pull(R, z, phi) * z / self.c**2
 
     def _phitorque(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Any:
-        return -self._pull(R, z, phi) * R**2 * self._stretch(phi)[1]
+        return -self._pull(R, z, phi) * R**2 * self._turn(phi)
 
     def _R2deriv(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Any:
-        q = self._stretch(phi)[0]
+        q = self._stretch(phi)
         return self._second(R, z, phi, (R * q) ** 2, q)
 
     def _z2deriv(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Any:
         return self._second(R, z, phi, (z / self.c**2) ** 2, self.c**-2)
 
     def _phi2deriv(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Any:
-        _, turn, bend = self._stretch(phi)
+        turn, bend = self._turn(phi), self.b**-2 + 1.0 - 2.0 * self._stretch(phi)
         return self._second(R, z, phi, (R**2 * turn) ** 2, R**2 * bend)
 
     def _Rzderiv(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Any:
-        return self._second(R, z, phi, R * self._stretch(phi)[0] * z / self.c**2, 0.0)
+        return self._second(R, z, phi, R * self._stretch(phi) * z / self.c**2, 0.0)
 
     def _Rphideriv(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Any:
-        q, turn, _ = self._stretch(phi)
+        q, turn = self._stretch(phi), self._turn(phi)
         return self._second(R, z, phi, R**3 * q * turn, 2.0 * R * turn)
 
     def _phizderiv(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Any:
-        return self._second(R, z, phi, R**2 * self._stretch(phi)[1] * z / self.c**2, 0.0)
+        return self._second(R, z, phi, R**2 * self._turn(phi) * z / self.c**2, 0.0)
 
     def _dens(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Any:
-        q, turn, _ = self._stretch(phi)
+        q, turn = self._stretch(phi), self._turn(phi)
         gradient2 = R**2 * (q**2 + turn**2) + (z / self.c**2) ** 2
         trace = 1.0 + self.b**-2 + self.c**-2
         density = self._second(R, z, phi, gradient2, trace) / (4.0 * np.pi)

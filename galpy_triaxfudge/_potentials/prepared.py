@@ -66,7 +66,7 @@ def prepare_potential(pot: Any, tabulate: bool) -> PreparedPotential:
         require_static(shells)
         rotation, asymmetry = require_mirror_planes(shells, survey)
         sampler = replace(sampler, rotation=rotation, averaged=asymmetry > EXACT)
-        if sampler.averaged:
+        if sampler.averaged or np.any(rotation != np.eye(3)):
             survey = survey_potential(sampler)
         symmetry = find_symmetry(wide_shells(sampler, survey), rotation)
         sampler = replace(sampler, innermost=survey.innermost)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._galpy import Array
-from .components import Component, by_scalars
+from .components import Component, by_c, by_scalars
 
 REFLECTIONS = np.array(list(itertools.product((1.0, -1.0), repeat=3)))
 # Points in one call to galpy: its ellipsoids hold fifty quadrature nodes for each.
@@ -59,6 +59,11 @@ class Sampler:
     @property
     def scalar_only(self) -> bool:
         return any(component.route is by_scalars for component in self.components)
+
+    @property
+    def costly(self) -> bool:
+        """Whether a value takes tens of microseconds or more."""
+        return any(component.route in (by_scalars, by_c) for component in self.components)
 
     def fill(self, squares: memoryview, out: memoryview) -> None:
         """Replace each NaN in ``out`` by the potential at those squared coordinates."""

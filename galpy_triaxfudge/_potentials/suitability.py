@@ -17,12 +17,13 @@ from .survey import Survey
 # Asymmetries, as shares of the squared circular speed. Up to SLIGHT, averaging one away changes
 # the actions by less than the fudge's own error. The particle noise of an expansion is no part
 # of the galaxy, so more of it is allowed.
-SLIGHT = 3e-3
+SLIGHT = 2e-3
 MOST_NOISE = 0.1
+WEAKEST_ARMS = 1e-5  # spiral arms are put in on purpose, so they are not averaged away
 EXPANSIONS = (potential.SCFPotential, potential.MultipoleExpansionPotential)
 # Tried in galpy's unit of time and in the potential's own, and incommensurate with each other.
 TIMES = np.array([0.37, -1.9, 11.3, -47.0, 290.0, -1700.0, 31000.0])
-SHELLS = 11
+SHELLS = 21
 
 
 def _shells(sampler: Sampler, survey: Survey, inside: float, outside: float) -> Shells:
@@ -53,15 +54,16 @@ def require_static(shells: Shells) -> None:
             continue
         speed = _pattern_speed(component.pot)
         cause = f"rotates, at a pattern speed of {speed:.3g} (natural units), and " if speed else ""
+        name = type(component.pot).__name__.lstrip("_")
         raise ValueError(
-            f"{type(component.pot).__name__} {cause}changes with time, by {_percent(change)} of "
+            f"{name} {cause}changes with time, by {_percent(change)} of "
             "the squared circular speed. Actions need a static potential: leave that component "
             "out, or freeze it."
         )
 
 
 def _percent(share: float) -> str:
-    return f"{100 * share:.3g}%"
+    return f"{100 * share:.0f}%" if share > 0.1 else f"{100 * share:.2g}%"
 
 
 def _refusal(shells: Shells, asymmetry: float, limit: float) -> ValueError:
@@ -89,10 +91,11 @@ def _refusal(shells: Shells, asymmetry: float, limit: float) -> ValueError:
 def require_mirror_planes(shells: Shells, survey: Survey) -> tuple[Array, float]:
     """Return the rotation to the principal frame, and the slight asymmetry that remains."""
     rotation, asymmetry = find_frame(shells)
-    limit = SLIGHT
     sampler = shells.sampler
+    arms = any(isinstance(part.pot, potential.SpiralArmsPotential) for part in sampler.components)
+    limit = WEAKEST_ARMS if arms else SLIGHT
     expansions = [part for part in sampler.components if isinstance(part.pot, EXPANSIONS)]
-    if asymmetry > EXACT and expansions:
+    if asymmetry > EXACT and expansions and not arms:
         # Few particles lie far in or far out, so an expansion is judged where it has most.
         shells = _shells(sampler, survey, survey.scale / 3, survey.scale * 20)
         rotation, asymmetry = find_frame(shells)

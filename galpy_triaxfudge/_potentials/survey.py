@@ -3,6 +3,7 @@
 Every later grid is anchored to these, so results do not depend on the user's unit of length.
 """
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,7 +26,8 @@ ERRATIC = 1.0
 # Far out, galpy's quadratures have structure of their own.
 IMPORTANT = 0.02
 SHORTEST_RUN = 12  # steps
-_DIRECTIONS = np.array([[2, 3, 6], [6, -2, 3], [-3, 6, 2], [-6, -3, -2]]).T / 7.0
+# Closed under renaming the axes, so that a potential's grids do not depend on its orientation.
+_DIRECTIONS = np.transpose(list(itertools.permutations([2 / 7, 3 / 7, 6 / 7])))
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ def _main_run(good: np.ndarray, rise: Array) -> slice:
 
 
 def survey_potential(sampler: Sampler) -> Survey:
-    log_r = np.arange(*np.log(SEARCHED), STEP)
+    log_r = np.arange(np.log(SEARCHED[0]), np.log(SEARCHED[1]), STEP)
     values = _profile(sampler, np.exp(log_r))
     log_r = log_r[:-1] + 0.5 * STEP
     with np.errstate(all="ignore"):

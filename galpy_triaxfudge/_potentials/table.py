@@ -24,7 +24,7 @@ QUANTILE = 0.99
 MARGIN = 3e4  # the table runs this far inside and outside the potential's structure,
 NEAR_ESCAPE = 300.0  # and this much further out if values are cheap,
 JUDGED_MARGIN = 100.0  # but beyond this it is cut short, not refined, if galpy's values are noisy
-RADIAL_STEP = 0.125
+RADIAL_STEP = 0.1
 MOST_VALUES = 3_000_000  # 24 MB
 MOST_SCALAR_VALUES = 150_000
 REFINEMENTS = 3
@@ -117,7 +117,7 @@ def _latitudes() -> list[Latitude]:
     found = [
         Latitude(thickness, round(np.arcsinh(1.0 / thickness) / step))
         for thickness, steps in (
-            (1.0, (0.1, 0.05, 0.025, 0.012)),
+            (1.0, (0.06, 0.03, 0.015)),
             (0.1, (0.12, 0.06)),
             (0.01, (0.12, 0.06, 0.03)),
             (0.001, (0.12, 0.06)),
@@ -130,7 +130,7 @@ def _latitudes() -> list[Latitude]:
 
 def _choose_grid(sampler: Sampler, survey: Survey, symmetry: int) -> Grid:
     inner, outer = survey.where_stars_are(MARGIN)
-    if sampler.scalar_only:
+    if sampler.costly:
         inner = max(inner, survey.clear_from)
     else:
         outer = min(outer * NEAR_ESCAPE, survey.outermost)

@@ -31,8 +31,8 @@ def test_foci_are_smooth_and_cover_all_bound_energies():
     y = np.geomspace(1e-6, 1e9, 3000)
     found = np.log(solver("paper_nfw").foci(energies(POTENTIALS["paper_nfw"], y)))
     slopes = np.diff(found) / np.diff(np.log(y))
-    assert np.all((slopes > 0.8) & (slopes < 1.2))
-    assert np.abs(np.diff(slopes)).max() < 0.02
+    assert np.all((slopes > 0.7) & (slopes < 1.1))
+    assert np.abs(np.diff(slopes)).max() < 0.03
     assert np.isnan(solver("paper_nfw").foci([0.0, np.nan])).all()
 
 

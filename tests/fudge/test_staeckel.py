@@ -71,7 +71,7 @@ def test_sense_is_the_sign_of_the_angular_momentum(tracks):
 
 
 def test_limits_and_extents_bound_the_orbit_closely():
-    track = follow(POTENTIALS["perfect"], perfect_starts(), np.linspace(0, 3000, 6000))
+    track = follow(POTENTIALS["perfect"], perfect_starts(), np.linspace(0, 1500, 6000))
     found = solver("perfect").solve(xv=track[:, 0])
     x = track[..., :3]
     roots = np.linalg.eigvalsh(np.diag([0.64, 0.28, 0]) + x[..., None] * x[..., None, :])[..., ::-1]

@@ -9,6 +9,7 @@ from support import POTENTIALS, Fudge, error, mixed_stars, solver
 
 from galpy_triaxfudge import FlattenedNFWPotential, _galpy
 
+pytestmark = pytest.mark.build_independent
 XV = mixed_stars(300)
 MILKY_WAY = potential.MWPotential2014
 DISC = potential.MiyamotoNagaiPotential(normalize=0.6, a=0.375, b=0.035)
@@ -29,7 +30,7 @@ def test_turning_the_potential_and_the_stars_together(name, zvec):
 
 
 def test_a_position_angle():
-    shape = {"normalize": 1.0, "a": 2.0, "b": 0.8, "c": 0.6}
+    shape = {"amp": 30.0, "a": 2.0, "b": 0.8, "c": 0.6}
     matrix = Rotation.from_euler("z", 0.4).as_matrix()
     turned = np.hstack([XV[:, :3] @ matrix.T, XV[:, 3:] @ matrix.T])
     found = Fudge(potential.TriaxialNFWPotential(pa=0.4, **shape)).solve(xv=turned)

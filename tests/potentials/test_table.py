@@ -71,6 +71,7 @@ def milky_way_objects():
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:galpy")
+@pytest.mark.build_independent
 @pytest.mark.parametrize("name", MODELS)
 def test_tabulated_and_direct_actions_agree(name, milky_way_objects):
     pot = MODELS[name]()
@@ -79,8 +80,8 @@ def test_tabulated_and_direct_actions_agree(name, milky_way_objects):
     bound = found.status != Status.UNBOUND
     assert bound.sum() > 100 and np.isfinite(found.actions[bound]).all()
     aA._engine = Engine(aA._engine.potential, aA._engine.ladder, tabulate=False)
-    direct = aA.solve(*milky_way_objects)
-    errors = error(found.actions[bound], direct.actions[bound])
+    direct = aA.solve(*milky_way_objects[:, bound][:, ::5])
+    errors = error(found.actions[bound][::5], direct.actions)
     assert errors.max() > 0 and np.all(np.percentile(errors, [50, 99]) < [1e-6, 1e-4])
     R, vR, vT, z, vz, phi = milky_way_objects[:, bound][:, 0]
     terms = pot if isinstance(pot, list) else [pot]

@@ -1,0 +1,20 @@
+"""Run the benchmarks: ``python benchmarks``, or ``python benchmarks speed`` for one of them."""
+
+import importlib
+import os
+import platform
+import sys
+from importlib.metadata import version
+
+NAMES = ["speed", "foci", "potentials"]
+
+os.environ["OMP_NUM_THREADS"] = "1"  # galpy's C code reads this as it loads
+chosen = sys.argv[1:] or NAMES
+if unknown := set(chosen) - set(NAMES):
+    sys.exit(f"There is no benchmark {unknown.pop()!r}. Choose from: {', '.join(NAMES)}.")
+build = importlib.import_module("galpy_triaxfudge._kernel").BUILD
+print(f"{platform.machine()}, {build} kernel, galpy {version('galpy')}")
+for name in chosen:
+    module = importlib.import_module(name)
+    print(f"\n== {module.__doc__}\n")
+    module.main()

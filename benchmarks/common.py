@@ -1,0 +1,52 @@
+"""The models, stars and timing that the benchmarks share. Units are kpc and km/s unless noted."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from galpy import potential
+from galpy.orbit import Orbit
+
+from galpy_triaxfudge import FlattenedNFWPotential
+
+G = 4.300917270e-6
+PAPER_HALO = FlattenedNFWPotential(amp=1109**2, a=10, b=0.95, c=0.85)
+ROUND_HALO = potential.NFWPotential(amp=1109**2, a=10)
+DISC_AND_HALO = (
+    potential.LogarithmicHaloPotential(amp=175**2, core=12, b=0.9, q=0.8)
+    + potential.MiyamotoNagaiPotential(amp=G * 7e10, a=3.5, b=0.3)
+    + potential.HernquistPotential(amp=2 * G * 1e10, a=0.6)
+)
+MILKY_WAY = potential.MWPotential2014  # in units of 8 kpc and 220 km/s
+
+
+def mixed_stars(pot: Any, n: int, unit: float = 1.0) -> np.ndarray:
+    """Return R, vR, vT, z, vz, phi from 1 to 30 kpc, at 0.2 to 1.3 of the circular speed."""
+    random = np.random.default_rng(0)
+    r = 30.0 ** random.random(n) / unit
+    speed = np.sqrt(-r * potential.evaluateRforces(pot, r, 0 * r, phi=0 * r))
+    v = random.normal(size=(3, n))
+    v *= speed * random.uniform(0.2, 1.3, n) / np.linalg.norm(v, axis=0)
+    height = random.uniform(-1, 1, n)
+    phi = random.uniform(0, 2 * np.pi, n)
+    return np.array([r * np.sqrt(1 - height**2), v[0], v[1], r * height, v[2], phi])
+
+
+def follow(pot: Any, stars: np.ndarray, duration: float, points: int = 40) -> np.ndarray:
+    """Return galpy's orbits, by [coordinate, star, time]."""
+    orbit = Orbit(stars.T)
+    method = "dop853_c" if all(term.hasC for term in pot) else "dop853"
+    orbit.integrate(np.linspace(0, duration, points), pot, method=method, progressbar=False)
+    return np.moveaxis(orbit.getOrbit(), -1, 0)
+
+
+def seconds(call: Callable[[], Any]) -> float:
+    start = time.perf_counter()
+    call()
+    return time.perf_counter() - start
+
+
+def race(*calls: Callable[[], Any], rounds: int = 7) -> np.ndarray:
+    """Return each call's median time. They take turns, so that a busy spell slows them alike."""
+    return np.median([[seconds(call) for call in calls] for _ in range(rounds)], axis=0)
