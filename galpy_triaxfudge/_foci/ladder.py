@@ -36,6 +36,14 @@ class Ladder:
     energies: Array
     rungs: Array
 
+    @property
+    def reaches(self) -> Array:
+        return np.sqrt(self.rungs[:, 1])
+
+    @property
+    def depths(self) -> Array:
+        return self.rungs[:, 2]
+
 
 @dataclass(frozen=True, eq=False)
 class _Profile:

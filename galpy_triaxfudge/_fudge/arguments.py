@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from galpy.orbit import Orbit
+from galpy.util import coords
 
 from .. import _galpy
 from .columns import Column, read_column
@@ -100,6 +101,14 @@ def read_stars(args: tuple[Any, ...], xv: Any, scales: Scales, own: Pair) -> Sta
     shape = common_shape(named)
     columns = [column.flattened(shape) for column in [*named.values(), _ZERO][:6]]
     return Stars(columns, shape, has_phi=len(args) == 6)
+
+
+def to_cylindrical(xv: np.ndarray) -> np.ndarray:
+    """Return R, vR, vT, z, vz, phi, given x, y, z, vx, vy, vz along the first axis."""
+    x, y, z, vx, vy, vz = xv
+    R, phi, _ = coords.rect_to_cyl(x, y, z)
+    vR, vT, _ = coords.rect_to_cyl_vec(vx, vy, vz, R, phi, z, cyl=True)
+    return np.array([R, vR, vT, z, vz, phi])
 
 
 def check_convention(convention: Any) -> str:

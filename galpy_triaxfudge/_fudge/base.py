@@ -28,7 +28,7 @@ from .engine import (
     Results,
 )
 from .solution import Solution, Status
-from .units import Scales, parse_scales, require_same_scales, scales_for_call, shared_scales
+from .units import Pair, Scales, parse_scales, require_same_scales, scales_for_call, shared_scales
 
 _COMPLAINTS = {
     Status.UNBOUND: "unbound (NaN)",
@@ -92,6 +92,25 @@ class Solver(actionAngle):
     def _scales(self, ro: Any, vo: Any, use_physical: bool) -> Scales:
         return scales_for_call(self, self._potential_scales, ro, vo, use_physical)
 
+    def _require_phi(self, given: bool) -> None:
+        if not given and not self._engine.potential.symmetric_about_z:
+            raise ValueError(
+                "phi is missing, but the potential is not symmetric about the z axis. Pass phi "
+                "as well, or an Orbit that has it."
+            )
+
+    def _read_stars(self, args: tuple[Any, ...], xv: Any, scales: Scales, own: Pair) -> Stars:
+        stars = arguments.read_stars(args, xv, scales, own)
+        self._require_phi(stars.has_phi)
+        return stars
+
+    def _ellipsoidal_actions(self, stars: Stars) -> Results:
+        """Return natural actions and all labels, with no warning: what a model needs."""
+        threads = self._threads or arguments.default_threads()
+        request = Request(ACTIONS, self._foci, self._order, "ellipsoidal", threads, classify=True)
+        values, labels = self._compute(stars, request, np.ones(3))
+        return Results(values[:3], labels)
+
     def _run(
         self,
         output: int,
@@ -101,20 +120,15 @@ class Solver(actionAngle):
         options: tuple[Any, str | None, int | None],
     ) -> tuple[Results, tuple[int, ...]]:
         delta, convention, order = options
-        potential = self._engine.potential
-        stars = arguments.read_stars(args, xv, scales, _galpy.set_scales_of(self))
-        if not stars.has_phi and not potential.symmetric_about_z:
-            raise ValueError(
-                "phi is missing, but the potential is not symmetric about the z axis. Pass "
-                "R, vR, vT, z, vz, phi, or an Orbit with all six."
-            )
-        triaxial = potential.symmetry == TRIAXIAL
+        stars = self._read_stars(args, xv, scales, _galpy.set_scales_of(self))
+        triaxial = self._engine.potential.symmetry == TRIAXIAL
         request = Request(
             output,
             self._foci if delta is None else read_delta(delta, scales, stars.shape, triaxial),
             self._order if order is None else arguments.check_order(order),
             self._convention if convention is None else arguments.check_convention(convention),
             self._threads or arguments.default_threads(),
+            classify=output == EVERYTHING,
         )
         factors = np.array([scales.factor(kind) for kind in ROW_KINDS[output]])
         results = self._compute(stars, request, factors)

@@ -27,6 +27,7 @@ CHUNK = 4096  # stars: a few milliseconds of work, which hides the cost of handi
 DIRECT_CHUNK = 128  # when galpy itself evaluates the potential
 # Over the potential's scale: how far a star at the origin is moved, to where a cusp is finite.
 CENTRE = 1e-14
+LEVEL = 1e-3  # of the squared circular speed: below this a potential has levelled off
 
 
 class Request(NamedTuple):
@@ -35,11 +36,12 @@ class Request(NamedTuple):
     order: int
     convention: str
     threads: int
+    classify: bool = False
 
 
 class Results(NamedTuple):
     values: Array  # a row for each of the output's ROW_KINDS
-    labels: np.ndarray  # the status; for EVERYTHING, then the class, axis and sense
+    labels: np.ndarray  # the status; if asked to classify, then the class, axis and sense
 
 
 class Engine:
@@ -68,6 +70,31 @@ class Engine:
     def __reduce__(self) -> tuple[Any, ...]:
         return Engine, (self.potential, self.ladder, self.tabulate)
 
+    @property
+    def has_no_escape(self) -> bool:
+        """Whether the potential is still rising as steeply as ever at the top of the ladder."""
+        return bool(self.ladder.depths[-1] > LEVEL * self._depth_at_scale)
+
+    @property
+    def action_scale(self) -> float:
+        """The angular momentum of a circular orbit amid the potential's structure."""
+        return float(self.potential.survey.scale * np.sqrt(self._depth_at_scale))
+
+    @property
+    def _depth_at_scale(self) -> float:
+        return np.interp(self.potential.survey.scale, self.ladder.reaches, self.ladder.depths)
+
+    def energy_of_reach(self, radius: Array) -> Array:
+        """Return roughly the energy that carries a star out to this radius."""
+        return np.interp(np.log(radius), np.log(self.ladder.reaches), self.ladder.energies[1:])
+
+    def potential_at(self, x: Array) -> Array:
+        """Return the potential at Cartesian positions (3, ...) in galpy's frame."""
+        principal = self.potential.sampler.rotation @ x.reshape(3, -1)
+        values = np.empty(principal.shape[1])
+        self.field.evaluate(principal**2 + (CENTRE * self.potential.survey.scale) ** 2, values)
+        return values.reshape(x.shape[1:])
+
     def foci(self, energies: Array) -> Array:
         """Return the closed loops' delta1 and delta2, stacked."""
         found = np.empty((2, energies.size))
@@ -81,7 +108,7 @@ class Engine:
         scales = [column.scale for column in columns]
         rule = quadrature_rule(request.order)
         values = np.empty((len(ROW_KINDS[request.output]), total))
-        labels = np.empty((4 if request.output == EVERYTHING else 1, total), np.int8)
+        labels = np.empty((4 if request.classify else 1, total), np.int8)
         factors = np.ones(len(values)) if factors is None else factors
 
         def work(part: slice) -> None:

@@ -20,6 +20,9 @@ UNITS = {
     "action": u.kpc * u.km / u.s,
     "frequency": 1 / u.Gyr,
     "angle": u.rad,
+    "density": u.kpc**-3,
+    "surface density": u.kpc**-2,
+    "phase density": (u.kpc * u.km / u.s) ** -3,
     "ratio": u.dimensionless_unscaled,
 }
 
@@ -36,6 +39,9 @@ def _natural_units(ro: float, vo: float) -> dict[str, float]:
         "action": ro * vo,
         "frequency": conversion.freq_in_Gyr(vo, ro),
         "angle": 1.0,
+        "density": ro**-3,
+        "surface density": ro**-2,
+        "phase density": (ro * vo) ** -3,
         "ratio": 1.0,
     }
 

@@ -141,8 +141,11 @@ cdef void find_factors(const Frame* frame, Line* lines, Py_ssize_t n) noexcept n
 
 cdef inline void project(Frame* frame, Line* line, int which, Py_ssize_t i, double least,
                          double f_x, double f_y, double f_z) noexcept nogil:
-    # The line's direction has components x / f_x, y / f_y and z / f_z.
-    cdef double e_x = frame.x[0][i] / f_x, e_y = frame.x[1][i] / f_y, e_z = frame.x[2][i] / f_z
+    # The line's direction has components x / f_x, y / f_y and z / f_z, of any common size.
+    cdef double size = rough_inverse(f_x * f_y * f_z)
+    cdef double e_x = frame.x[0][i] * (f_y * f_z * size)
+    cdef double e_y = frame.x[1][i] * (f_x * f_z * size)
+    cdef double e_z = frame.x[2][i] * (f_x * f_y * size)
     cdef double speed = (
         (e_x * frame.v[0][i] + e_y * frame.v[1][i] + e_z * frame.v[2][i])
         * inverse_sqrt(e_x * e_x + e_y * e_y + e_z * e_z)

@@ -7,6 +7,7 @@ cdef union Bits:
 
 # Adding 1.5 * 2**52 rounds to an integer, and leaves that integer in the low bits.
 cdef const double ROUNDER = 6755399441055744.0
+cdef const double SQRT2 = 1.4142135623730951
 cdef const double LN2 = 0.6931471805599453
 
 
@@ -80,28 +81,32 @@ cdef inline double odd_series(double z) noexcept nogil:
 
 cdef inline double log_sum(double base, double x) noexcept nogil:
     # log(base + x) for base 0 or 1, without the loss of digits in forming 1 + x.
-    cdef uint64_t exponent = to_word((base + x) * 1.4142135623730951) >> 52
+    cdef uint64_t exponent = to_word(x * SQRT2 + base * SQRT2) >> 52
     cdef double power = to_real(exponent << 52)
     cdef double s = (x + (base - power)) / (x + (base + power))
     cdef double k = to_real(exponent | to_word(ROUNDER)) - (ROUNDER + 1023.0)
-    return k * LN2 + 2.0 * s * odd_series(s * s)
+    cdef double z = s * s
+    # A Chebyshev fit to 2 atanh(s) / s.
+    return k * LN2 + s * (2.0 + z * (
+        0.6666666666666208 + z * (0.4000000001121182 + z * (0.2857142413663627 + z * (
+            0.22222862463799167 + z * (0.181401857729546 + z * 0.16621938471848074)
+        )))
+    ))
 
 
-cdef inline double exp_minus_one(double x) noexcept nogil:
-    # For 0 <= x < 30.
-    cdef double shifted = x * (1.0 / LN2) + ROUNDER
-    cdef double power = to_real((to_word(shifted) + 1023) << 52)
-    cdef double r = x - (shifted - ROUNDER) * LN2
+cdef inline double exp2_minus_one(double x) noexcept nogil:
+    # 2**x - 1 for 0 <= x < 1000, to 1e-13 of itself, by a Chebyshev fit.
+    cdef double shifted = x + (ROUNDER + 1023.0)
+    cdef double power = to_real(to_word(shifted) << 52)
+    cdef double r = x - (shifted - (ROUNDER + 1023.0))
     cdef double r2 = r * r
-    cdef double r4 = r2 * r2
-    cdef double series = r + r2 * (
-        (1.0 / 2 + r * (1.0 / 6)) + r2 * (1.0 / 24 + r * (1.0 / 120))
-        + r4 * (
-            (1.0 / 720 + r * (1.0 / 5040)) + r2 * (1.0 / 40320 + r * (1.0 / 362880))
-            + r4 * (1.0 / 3628800 + r * (1.0 / 39916800) + r2 * (1.0 / 479001600))
-        )
-    )
-    return power * series + (power - 1.0)
+    cdef double even = 0.6931471805599462 + r2 * (0.05550410866465167 + r2 * (
+        0.0013333558200794597 + r2 * (1.5252672924848228e-05 + r2 * 1.0205905414338764e-07)
+    ))
+    cdef double odd = 0.24022650695910075 + r2 * (0.009618129107618665 + r2 * (
+        0.00015403530424776713 + r2 * (1.3215451633108636e-06 + r2 * 7.070977889108899e-09)
+    ))
+    return (power * r) * (even + r * odd) + (power - 1.0)
 
 
 cdef inline double quarter_angle(double sin2, double cos2) noexcept nogil:

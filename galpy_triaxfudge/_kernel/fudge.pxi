@@ -192,8 +192,8 @@ cdef class Fudge:
 
         ``columns`` are six one-dimensional arrays of doubles, then two of foci if those are
         given; each is multiplied by its scale. Each row of ``values`` is multiplied by its
-        factor. ``labels`` has a row for the status, and for EVERYTHING rows for the class, axis
-        and sense too.
+        factor. ``labels`` has a row for the status, and may have rows for the class, axis and
+        sense too.
         """
         cdef const double[::1] fractions = rule.fractions
         cdef const double[::1] weights = rule.weights
@@ -232,7 +232,7 @@ cdef class Fudge:
                     store(row, w.stars.status, factors[k], count, &values[k, at])
                 for k in range(count):
                     labels[0, at + k] = <int8_t>w.stars.status[k]
-                if output == EVERYTHING:
+                if labels.shape[0] > 1:
                     store_labels(w.results.orbit_class, w.stars.status, -1, count, &labels[1, at])
                     store_labels(w.results.axis, w.stars.status, -1, count, &labels[2, at])
                     store_labels(w.results.sense, w.stars.status, 0, count, &labels[3, at])

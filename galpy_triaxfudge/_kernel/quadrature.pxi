@@ -39,13 +39,13 @@ cdef struct Node:  # one node of each star in a batch
     const double* p
     const double* q
     const double* weight
-    const double* ends
     const double* potential
 
 
 cdef struct Nodes:
-    double width[ROW]  # the range of the logarithm
-    double growth[ROW]  # exp(width) - 1
+    double width[ROW]  # the range of the logarithm, to base 2
+    double growth[ROW]  # 2**width - 1
+    double stretch[ROW]  # what the weights of all nodes share
     double skew[ROW]
     double span[ROW]
     double before[ROW]  # the star's place between the limits
@@ -59,7 +59,6 @@ cdef struct Nodes:
     double p[2][HALF_BATCH]  # the first of each pair, and its mirror image
     double q[2][HALF_BATCH]
     double weight[2][HALF_BATCH]
-    double ends[2][HALF_BATCH]  # the product of the fractions from the two limits
 
 
 cdef void choose_variable(const Line* line, int which, Nodes* nodes, Py_ssize_t n) noexcept nogil:
@@ -78,35 +77,35 @@ cdef void choose_variable(const Line* line, int which, Nodes* nodes, Py_ssize_t 
         nodes.span[i] = width
         nodes.skew[i] = 1.0 + second
         nodes.growth[i] = first + second + first * second
-        nodes.width[i] = log_sum(1.0, nodes.growth[i])
+        nodes.width[i] = log_sum(1.0, nodes.growth[i]) * (1.0 / LN2)
+        nodes.stretch[i] = width * nodes.skew[i] * nodes.growth[i] * nodes.width[i] * LN2
 
 
 cdef void place_pair(const Line* line, Nodes* nodes, Evaluator* field, double fraction,
                      double weight, Py_ssize_t at, Py_ssize_t n) noexcept nogil:
     # Fills n nodes from `at` on each side, and 2 n points from 2 `at`.
     cdef Py_ssize_t i, side
-    cdef double m, rest, a, b, c, d, inverse, first, second, scale
+    cdef double m, rest, whole, a, b, c, d, inverse, first, second, scale, low, high
     for i in range(n):
-        nodes.share[i] = exp_minus_one(fraction * nodes.width[i])
+        nodes.share[i] = exp2_minus_one(fraction * nodes.width[i])
     for i in range(n):
         m = nodes.share[i]
         rest = nodes.growth[i] - m
+        whole = 1.0 + nodes.growth[i]
         a, b = nodes.skew[i] * m, rest
-        c, d = nodes.skew[i] * rest, m * (1.0 + nodes.growth[i])
+        c, d = nodes.skew[i] * rest, m * whole
         inverse = 1.0 / ((a + b) * (c + d))
         first, second = inverse * (c + d), inverse * (a + b)
-        scale = (
-            weight * nodes.span[i] * nodes.skew[i] * nodes.growth[i] * nodes.width[i] * (1.0 + m)
-        )
-        a, b, c, d = a * first, b * first, c * second, d * second
-        nodes.p[0][at + i] = line.limit_p[0][i] + nodes.span[i] * a
-        nodes.q[0][at + i] = line.limit_q[1][i] + nodes.span[i] * b
+        scale = nodes.stretch[i] * (weight + weight * m)
         nodes.weight[0][at + i] = scale * first * first
-        nodes.ends[0][at + i] = a * b
-        nodes.p[1][at + i] = line.limit_p[0][i] + nodes.span[i] * c
-        nodes.q[1][at + i] = line.limit_q[1][i] + nodes.span[i] * d
-        nodes.weight[1][at + i] = scale * second * second * (1.0 + nodes.growth[i])
-        nodes.ends[1][at + i] = c * d
+        nodes.weight[1][at + i] = scale * second * second * whole
+        first *= nodes.span[i]
+        second *= nodes.span[i]
+        low, high = line.limit_p[0][i], line.limit_q[1][i]
+        nodes.p[0][at + i] = low + a * first
+        nodes.q[0][at + i] = high + b * first
+        nodes.p[1][at + i] = low + c * second
+        nodes.q[1][at + i] = high + d * second
     for side in range(2):
         place(line, &nodes.p[side][at], &nodes.q[side][at], field.model.rows, &field.points,
               2 * at + side * n, n)
@@ -160,9 +159,11 @@ cdef void share_to_star(const Rule* rule, Py_ssize_t node, double (*legendre)[RO
         degree += 1
 
 
-cdef inline void add_node(Line* line, int which, int level, Nodes* nodes, Node node,
+cdef inline bint add_node(Line* line, int which, int level, Nodes* nodes, Node node,
                           Py_ssize_t n) noexcept nogil:
+    # Returns whether the node may be forbidden to any of the stars.
     cdef Py_ssize_t i
+    cdef uint64_t allowed = ~<uint64_t>0
     cdef double p, q, f_j, f_k, g, floor, term, power
     for i in range(n):
         p, q = node.p[i], node.q[i]
@@ -170,7 +171,7 @@ cdef inline void add_node(Line* line, int which, int level, Nodes* nodes, Node n
         f_k = factor_k(line, which, i, p, q)
         g = line_g(line, i, f_j, f_k, node.potential[i])
         floor = line.least[i] * (f_j * f_k)
-        nodes.forbidden[i] = either(g < -floor, 1.0, nodes.forbidden[i])
+        allowed &= ~to_word(g + floor)  # its sign alone counts
         g = larger(ROUNDING * floor, fabs(g))
         power = either(which == LAMBDA, p + line.c_b[i], p)
         term = node.weight[i] * inverse_sqrt(
@@ -187,36 +188,43 @@ cdef inline void add_node(Line* line, int which, int level, Nodes* nodes, Node n
             line.part[0][i] += term
             line.part[1][i] += term * power
             line.part[2][i] += term * power * power
+    return not allowed >> 63
 
 
-cdef inline void add_node_at_level(Line* line, int which, int level, Nodes* nodes, Node node,
+cdef inline bint add_node_at_level(Line* line, int which, int level, Nodes* nodes, Node node,
                                    Py_ssize_t n) noexcept nogil:
     # Constant arguments give each case a loop of its own.
     if level == ACTIONS:
-        add_node(line, which, ACTIONS, nodes, node, n)
-    elif level == FREQUENCIES:
-        add_node(line, which, FREQUENCIES, nodes, node, n)
-    else:
-        add_node(line, which, ANGLES, nodes, node, n)
+        return add_node(line, which, ACTIONS, nodes, node, n)
+    if level == FREQUENCIES:
+        return add_node(line, which, FREQUENCIES, nodes, node, n)
+    return add_node(line, which, ANGLES, nodes, node, n)
 
 
-cdef void add_any_node(Line* line, int which, int level, Nodes* nodes, Node node,
+cdef bint add_any_node(Line* line, int which, int level, Nodes* nodes, Node node,
                        Py_ssize_t n) noexcept nogil:
     if which == LAMBDA:
-        add_node_at_level(line, LAMBDA, level, nodes, node, n)
-    elif which == MU:
-        add_node_at_level(line, MU, level, nodes, node, n)
-    else:
-        add_node_at_level(line, NU, level, nodes, node, n)
+        return add_node_at_level(line, LAMBDA, level, nodes, node, n)
+    if which == MU:
+        return add_node_at_level(line, MU, level, nodes, node, n)
+    return add_node_at_level(line, NU, level, nodes, node, n)
 
 
-cdef void add_pole_node(Nodes* nodes, Node node, Py_ssize_t n) noexcept nogil:
+cdef void add_pole_node(const Line* line, Nodes* nodes, Node node, Py_ssize_t n) noexcept nogil:
     cdef Py_ssize_t i
-    cdef double term
+    cdef double p, term
     for i in range(n):
-        term = node.weight[i] * inverse_sqrt(node.ends[i] * node.p[i] * node.p[i])
+        p = node.p[i]
+        term = node.weight[i] * inverse_sqrt(
+            (p - line.limit_p[0][i]) * (line.limit_p[1][i] - p) * p * p
+        )
         nodes.pole_whole[i] += term
         nodes.pole_part[i] += term * nodes.share[i]
+
+
+cdef inline bint near_pole(const Line* line, const Nodes* nodes, Py_ssize_t i) noexcept nogil:
+    # Further off the nodes need no help, and the bare pole's sum would lose digits.
+    return (line.pole[i] != 0.0) & (line.limit_p[0][i] < nodes.span[i])
 
 
 cdef void correct_poles(Line* line, int which, int level, const Frame* frame, Nodes* nodes,
@@ -229,9 +237,9 @@ cdef void correct_poles(Line* line, int which, int level, const Frame* frame, No
     cdef double is_lambda = which == LAMBDA, k_at_pole = which == MU
     cdef bint pole
     for i in range(n):
-        pole = line.pole[i] != 0.0
+        pole = near_pole(line, nodes, i)
         sphere = is_lambda * frame.merged[1][i]
-        mean = sqrt(line.limit_p[0][i] * line.limit_p[1][i]) / nodes.span[i]
+        mean = sqrt(line.limit_p[0][i] * line.limit_p[1][i])
         rest = either(is_lambda > sphere, line.c_c[i], 1.0)
         strength = sqrt(either(sphere != 0.0, line.a_j[i] + line.a_k[i],
                                line.a_j[i] * (line.c_k[i] + k_at_pole) / rest))
@@ -249,23 +257,23 @@ cdef void correct_poles(Line* line, int which, int level, const Frame* frame, No
         missed = 2.0 * quarter_angle(
             line.limit_p[1][i] * nodes.before[i], line.limit_p[0][i] * nodes.after[i]
         ) - nodes.pole_part[i]
-        missed = either(line.pole[i] != 0.0, missed * nodes.share[i], 0.0)
+        missed = either(near_pole(line, nodes, i), missed * nodes.share[i], 0.0)
         line.part[0][i] += (1.0 - sphere) * missed
         line.part[1][i] += sphere * missed
 
 
-cdef void note_barriers(const Line* line, int which, const Nodes* nodes, Node node,
-                        Search* search, Py_ssize_t n) noexcept nogil:
+cdef void note_barriers(const Line* line, int which, Nodes* nodes, Node node, Search* search,
+                        Py_ssize_t n) noexcept nogil:
     cdef Py_ssize_t i
     cdef double p, q, f_j, f_k, g
     for i in range(n):
-        if nodes.forbidden[i] != 0.0:
-            p, q = node.p[i], node.q[i]
-            f_j = p + line.c_j[i]
-            f_k = factor_k(line, which, i, p, q)
-            g = line_g(line, i, f_j, f_k, node.potential[i])
-            if g < 0.0:
-                bracket_barrier(line, which, search, i, p, q, g)
+        p, q = node.p[i], node.q[i]
+        f_j = p + line.c_j[i]
+        f_k = factor_k(line, which, i, p, q)
+        g = line_g(line, i, f_j, f_k, node.potential[i])
+        if g < -line.least[i] * f_j * f_k:
+            nodes.forbidden[i] = 1.0
+            bracket_barrier(line, which, search, i, p, q, g)
 
 
 cdef bint sum_nodes(Line* line, int which, int level, const Rule* rule, const Frame* frame,
@@ -274,7 +282,7 @@ cdef bint sum_nodes(Line* line, int which, int level, const Rule* rule, const Fr
     # Returns whether any node was forbidden; the search then holds the new brackets.
     cdef Py_ssize_t i, m, pair, side, at, first = 0, last
     cdef Node node
-    cdef bint poles = any_set(line.pole, n), feels = any_set(line.feels, n), barriers = False
+    cdef bint poles = any_set(line.pole, n), feels = any_set(line.feels, n)
     # A Python function is best asked seldom, and the rest best kept within the first cache.
     cdef Py_ssize_t batch = BATCH // (2 * n) if field.model.source == FROM_FUNCTION else 1
     choose_variable(line, which, nodes, n)
@@ -296,19 +304,17 @@ cdef bint sum_nodes(Line* line, int which, int level, const Rule* rule, const Fr
             at = n * (pair - first)
             for side in range(2):
                 node = Node(&nodes.p[side][at], &nodes.q[side][at], &nodes.weight[side][at],
-                            &nodes.ends[side][at], &field.points.potential[2 * at + side * n])
+                            &field.points.potential[2 * at + side * n])
                 if level == ANGLES:
                     share_to_star(rule, 2 * pair + side, legendre, nodes, n)
-                add_any_node(line, which, level, nodes, node, n)
-                if poles:
-                    add_pole_node(nodes, node, n)
-                if any_set(nodes.forbidden, n):
-                    barriers = True
+                if add_any_node(line, which, level, nodes, node, n):
                     note_barriers(line, which, nodes, node, search, n)
+                if poles:
+                    add_pole_node(line, nodes, node, n)
         first = last
     if poles:
         correct_poles(line, which, level, frame, nodes, n)
-    return barriers
+    return any_set(nodes.forbidden, n)
 
 
 cdef inline double ring_action(int which, const Frame* frame, const Stars* stars,

@@ -7,7 +7,7 @@
 
 # On the root's error, over its distance to the star or to the line's end. The error is about
 # the product of the distances to the parabola's three points, so the last step needs no check.
-cdef const double ROOT_TOLERANCE = 1e-8
+cdef const double ROOT_TOLERANCE = 1e-7
 cdef const double FINEST_ROOT_TOLERANCE = 1e-10
 cdef const double LEAST_STRIDE = 0.03  # of the outer end of a bracket
 cdef const double ROUNDING = 4e-8  # the rounding error of an energy, over Line.least
@@ -56,7 +56,7 @@ cdef struct Search:  # for each limit of a line, its bracket; and in the end its
 cdef inline double root_tolerance(Py_ssize_t order) noexcept nogil:
     # More nodes come closer to the limits, where an error in a root tells most.
     cdef double coarseness = smaller(16.0 / order, 1.0)
-    return larger(ROOT_TOLERANCE * coarseness**4, FINEST_ROOT_TOLERANCE)
+    return larger(ROOT_TOLERANCE * coarseness**5, FINEST_ROOT_TOLERANCE)
 
 
 cdef void gather_brackets(const Line* line, int which, const Search* search, Brackets* b,
@@ -117,7 +117,8 @@ cdef inline void propose(Brackets* b, Points* points, bint halve) noexcept nogil
         bend = d1 * ((g0 - b.row[SPARE + 1][i]) * d1 - (g0 - g1) * d2) * inverse
         g0 *= d2 * (d2 - d1) * inverse
         slope = slope * inverse - bend
-        step = 2.0 * g0 / (slope + sqrt(slope * slope + 4.0 * bend * g0))
+        step = slope * slope + 4.0 * bend * g0
+        step = 2.0 * g0 / (slope + step * inverse_sqrt(step))
         trusted = (step > 0.0) & (step <= trust)
         # A forced halving is of the logarithm, as a root in a cusp may be many decades away.
         half = 0.5

@@ -1,0 +1,1 @@
+"""Galaxy models from a distribution function of the actions."""

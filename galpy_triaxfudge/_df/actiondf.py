@@ -1,0 +1,305 @@
+"""The galpy class for any f(J): it converts arguments and units, and leaves the rest to others."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from galpy.df.df import df
+from galpy.orbit import Orbit
+
+from .. import _galpy
+from .._fudge.arguments import check_count, common_shape, to_cylindrical
+from .._fudge.base import Solver
+from .._fudge.columns import read_column
+from .._fudge.units import Scales, parse_scales, require_same_scales, scales_for_call
+from .._galpy import Array
+from . import moments as _moments
+from .cubature import check_tolerance
+from .mass import action_space_mass, phase_space_mass
+from .phase_space import Function, PhaseSpace, read_odd_parts
+from .projection import project, sky_frame
+from .radial import Profile, measure_profile
+from .sampling import draw
+
+
+class Moments(NamedTuple):
+    """Density (...), mean velocity (..., 3) and dispersion tensor (..., 3, 3), all Cartesian."""
+
+    density: Any
+    mean_velocity: Any
+    sigma2: Any
+
+
+class Projection(NamedTuple):
+    """Surface density, and the mean and dispersion of the velocity away from the observer."""
+
+    surface_density: Any
+    mean_velocity: Any
+    dispersion: Any
+
+
+def _read_points(scales: Scales, **named: tuple[Any, str]) -> Array:
+    """Return the coordinates, broadcast and stacked, in natural units."""
+    columns = {name: read_column(*pair, name, scales) for name, pair in named.items()}
+    common_shape(columns)
+    shaped = (
+        column.natural().reshape(np.shape(named[name][0])) for name, column in columns.items()
+    )
+    return np.array(np.broadcast_arrays(*shaped))
+
+
+def _at_finite_points(
+    compute: Callable[[Array], tuple[Array, Array]], points: Array, width: int
+) -> Array:
+    """Return values and errors by [either, ..., result], with NaN at a point that is not finite."""
+    finite = np.isfinite(points).all(axis=0)
+    found = np.full((2, *finite.shape, width), np.nan)
+    if finite.any():
+        found[:, finite] = compute(points[:, finite])
+    return found
+
+
+def _chosen(pair: list[Any], return_error: bool) -> Any:
+    return tuple(pair) if return_error else pair[0]
+
+
+class triaxialActiondf(df):
+    """A galaxy model given by a distribution function of the actions.
+
+    Every method takes galpy's ``ro``, ``vo`` and ``use_physical``. As in galpy's disc models,
+    f counts stars, so densities are per volume and the mass is a plain number. The integrals
+    take ``tol``, the relative error to aim for, and ``return_error``, which makes them return
+    the result and its estimated absolute error.
+
+    Parameters
+    ----------
+    f : callable
+        ``f(J_lambda, J_mu, J_nu)``, for arrays of actions in the ellipsoidal convention and in
+        natural units.
+    aA : solver
+        One of this package's solvers, whose potential and foci are used.
+    odd : float, callable or dict, optional
+        Rotation. Loops about z have ``f + sense * odd``, where ``odd`` is a function like
+        ``f``, or a number from -1 to 1 that multiplies ``f``. A dict with keys from "x", "y"
+        and "z" gives one for the loops about each of those principal axes.
+    ro, vo : float or Quantity, optional
+        Scales for physical units; by default the solver's.
+    """
+
+    def __init__(
+        self, f: Function, aA: Any = None, odd: Any = None, ro: Any = None, vo: Any = None
+    ) -> None:
+        if not callable(f):
+            raise TypeError(f"f must be a function of three actions, not {f!r}.")
+        self._take_scales(aA, ro, vo)
+        self._space = PhaseSpace(f, read_odd_parts(odd), aA)
+
+    def _take_scales(self, aA: Any, ro: Any, vo: Any) -> None:
+        if not isinstance(aA, Solver):
+            raise TypeError(
+                f"aA must be a solver such as actionAngleTriaxialStaeckelFudge, not {aA!r}."
+            )
+        own, solvers = parse_scales(ro, vo), _galpy.set_scales_of(aA)
+        require_same_scales("The model", own, "the solver", solvers)
+        require_same_scales("The model", own, "the potential", aA._potential_scales)
+        df.__init__(self, ro=own[0] or solvers[0], vo=own[1] or solvers[1])
+        _galpy.assume_scales(self, *aA._potential_scales)
+        self._potential_scales = aA._potential_scales
+
+    def _scales(self, ro: Any = None, vo: Any = None, use_physical: bool = True) -> Scales:
+        return scales_for_call(self, self._potential_scales, ro, vo, use_physical)
+
+    @cached_property
+    def _profile(self) -> Profile:
+        return measure_profile(self._space)
+
+    def _positions(self, R: Any, z: Any, phi: Any, scales: Scales) -> Array:
+        self._space.solver._require_phi(phi is not None)
+        angle = (0.0 if phi is None else phi, "angle")
+        R, z, phi = _read_points(scales, R=(R, "length"), z=(z, "length"), phi=angle)
+        with np.errstate(invalid="ignore"):
+            return np.array([R * np.cos(phi), R * np.sin(phi), z])
+
+    def _moments(self, x: Array, tol: float, by_class: bool = False) -> Array:
+        tol = check_tolerance(tol)
+        return _at_finite_points(
+            lambda points: _moments.velocity_moments(self._space, points, tol, by_class),
+            x,
+            _moments.BY_CLASS.stop,
+        )
+
+    def __call__(self, *args: Any, xv: Any = None, **units: Any) -> Any:
+        """Return f for stars given as to a solver. It is zero for an unbound star."""
+        scales = self._scales(**units)
+        stars = self._space.solver._read_stars(args, xv, scales, _galpy.set_scales_of(self))
+        return scales.output(
+            self._space.at_stars(stars).total.reshape(stars.shape), "phase density"
+        )
+
+    def moments(
+        self,
+        R: Any,
+        z: Any,
+        phi: Any = None,
+        *,
+        tol: float = 1e-3,
+        return_error: bool = False,
+        **units: Any,
+    ) -> Any:
+        """Return the density, mean velocity and dispersion tensor, for the cost of one.
+
+        ``R``, ``z`` and ``phi`` broadcast together. ``tol`` is relative to the density, to the
+        rms speed and to its square. Where the density is zero, the other two are NaN.
+        """
+        scales = self._scales(**units)
+        pair = [
+            Moments(
+                scales.output(part[..., 0][()], "density"),
+                scales.output(part[..., _moments.MEAN], "velocity"),
+                scales.output(part[..., _moments.SECOND].reshape(*part.shape[:-1], 3, 3), "energy"),
+            )
+            for part in self._moments(self._positions(R, z, phi, scales), tol)
+        ]
+        return _chosen(pair, return_error)
+
+    def density(
+        self,
+        R: Any,
+        z: Any,
+        phi: Any = None,
+        *,
+        by_class: bool = False,
+        tol: float = 1e-3,
+        return_error: bool = False,
+        **units: Any,
+    ) -> Any:
+        """Return the density; ``by_class`` adds a last axis, with one entry for each class."""
+        scales = self._scales(**units)
+        found = self._moments(self._positions(R, z, phi, scales), tol, by_class)
+        found = found[..., _moments.BY_CLASS] if by_class else found[..., 0]
+        return _chosen([scales.output(part, "density") for part in found], return_error)
+
+    def mean_velocity(
+        self, R: Any, z: Any, phi: Any = None, *, return_error: bool = False, **options: Any
+    ) -> Any:
+        """Return the Cartesian mean velocity, of shape (..., 3). The options are `moments`'."""
+        pair = self.moments(R, z, phi, return_error=True, **options)
+        return _chosen([part.mean_velocity for part in pair], return_error)
+
+    def sigma2(
+        self, R: Any, z: Any, phi: Any = None, *, return_error: bool = False, **options: Any
+    ) -> Any:
+        """Return the Cartesian dispersion tensor, (..., 3, 3). The options are `moments`'."""
+        pair = self.moments(R, z, phi, return_error=True, **options)
+        return _chosen([part.sigma2 for part in pair], return_error)
+
+    def jeans_residual(
+        self,
+        R: Any,
+        z: Any,
+        phi: Any = None,
+        *,
+        tol: float = 2e-3,
+        return_error: bool = False,
+        **units: Any,
+    ) -> Any:
+        """Return (div(rho <v v>) + rho grad Phi) / |rho grad Phi|, of shape (..., 3).
+
+        It would be zero with exact actions. ``tol`` is its absolute error. It is NaN at the
+        origin, where there is no force.
+        """
+        tol = check_tolerance(tol)
+        x = self._positions(R, z, phi, self._scales(**units))
+        found = _at_finite_points(lambda at: _moments.jeans_residuals(self._space, at, tol), x, 3)
+        return _chosen(list(found), return_error)
+
+    def exact_mass(self, **units: Any) -> float:
+        """Return the mass from action space: (2 pi)**3 times the integral of f."""
+        self._scales(**units)
+        return action_space_mass(self._space)
+
+    def mass(self, *, tol: float = 5e-4, return_error: bool = False, **units: Any) -> Any:
+        """Return the mass by integration over phase space.
+
+        It differs from `exact_mass` only through the errors of the actions.
+        """
+        self.exact_mass(**units)  # which refuses one that diverges
+        pair = phase_space_mass(self._space, self._profile, check_tolerance(tol))
+        return _chosen(list(pair), return_error)
+
+    def density_grid(
+        self, x: Any, y: Any, z: Any, *, tol: float = 1e-2, return_error: bool = False, **units: Any
+    ) -> Any:
+        """Return the density at every combination of Cartesian ``x``, ``y`` and ``z``.
+
+        Each is a number or a 1-D array, and each array gives the result an axis.
+        """
+        scales = self._scales(**units)
+        axes = [
+            _read_points(scales, **{k: (v, "length")})[0] for k, v in dict(x=x, y=y, z=z).items()
+        ]
+        if any(axis.ndim > 1 for axis in axes):
+            raise ValueError("x, y and z must be numbers or 1-D arrays; density takes any points.")
+        shape = [axis.size for axis in axes if axis.ndim]
+        points = np.reshape(np.meshgrid(*axes, indexing="ij"), (3, *shape))
+        found = self._moments(points, tol)[..., 0]
+        return _chosen([scales.output(part, "density") for part in found], return_error)
+
+    def project(
+        self,
+        X: Any,
+        Y: Any,
+        inclination: Any = 0.0,
+        azimuth: Any = 0.0,
+        *,
+        tol: float = 1e-2,
+        return_error: bool = False,
+        **units: Any,
+    ) -> Any:
+        """Return the surface density, mean line-of-sight velocity and dispersion on the sky.
+
+        Parameters
+        ----------
+        X, Y : array or Quantity
+            Places on the sky, as lengths; they broadcast. X lies in galpy's x-y plane, towards
+            greater azimuth, and Y is along the projection of z.
+        inclination, azimuth : float or Quantity
+            The direction to the observer: its angle from the z axis, and its galpy ``phi``.
+        """
+        scales, tol = self._scales(**units), check_tolerance(tol)
+        angles = _read_points(
+            scales, inclination=(inclination, "angle"), azimuth=(azimuth, "angle")
+        )
+        if angles.ndim > 1 or not np.isfinite(angles).all():
+            raise ValueError("inclination and azimuth must each be one finite angle.")
+        found = _at_finite_points(
+            lambda sky: project(self._space, self._profile, sky, sky_frame(*angles), tol),
+            _read_points(scales, X=(X, "length"), Y=(Y, "length")),
+            3,
+        )
+        kinds = ("surface density", "velocity", "velocity")
+        pair = [Projection(*map(scales.output, np.moveaxis(part, -1, 0), kinds)) for part in found]
+        return _chosen(pair, return_error)
+
+    def sample(
+        self, n: int = 1, seed: Any = None, *, rmin: Any = None, rmax: Any = None, **units: Any
+    ) -> Orbit:
+        """Return an ``Orbit`` of ``n`` stars, drawn independently from f.
+
+        ``rmin`` and ``rmax`` limit their present distances from the centre. ``seed`` is
+        anything that ``numpy.random.default_rng`` takes.
+        """
+        scales, count = self._scales(**units), check_count(n, "n", 1)
+        low, high = _read_points(
+            scales,
+            rmin=(0.0 if rmin is None else rmin, "length"),
+            rmax=(np.inf if rmax is None else rmax, "length"),
+        )
+        if not 0.0 <= low < high:
+            raise ValueError("There is no mass in the range: it needs 0 <= rmin < rmax.")
+        xv = draw(self._space, self._profile, count, low, high, np.random.default_rng(seed))
+        physical = {"ro": scales.ro, "vo": scales.vo} if scales.physical else {}
+        orbit = Orbit(to_cylindrical(xv).T, **physical)
+        _galpy.assume_scales(orbit, scales.ro, scales.vo)
+        return orbit

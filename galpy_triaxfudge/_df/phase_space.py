@@ -1,0 +1,106 @@
+"""A distribution function as a function of position and velocity, in natural units."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._fudge.arguments import Stars
+from .._fudge.base import Solver
+from .._fudge.columns import Column
+from .._fudge.solution import Status
+from .._galpy import Array
+
+Function = Callable[[Array, Array, Array], Any]
+ODD_ROUNDING = 1e-12  # the share by which the odd part may exceed the even one
+
+
+class Values(NamedTuple):
+    even: Array
+    odd: Array | None  # it changes sign with the velocity
+    orbit_class: Array
+
+    @property
+    def total(self) -> Array:
+        return self.even if self.odd is None else self.even + self.odd
+
+
+def _call(function: Function, actions: Array, name: str) -> Array:
+    with np.errstate(all="ignore"):  # what matters is reported below, with its place
+        values = np.asarray(function(*actions), float)
+    if values.shape != actions.shape[1:]:
+        raise ValueError(
+            f"{name} must be vectorised, but for actions of shape {actions.shape[1:]} it "
+            f"returned the shape {values.shape}."
+        )
+    return values
+
+
+def _complaint(name: str, values: Array, good: Array, actions: Array, rule: str) -> ValueError:
+    k = np.argmin(good)
+    place = ", ".join(f"{action:.4g}" for action in actions[:, k])
+    return ValueError(f"{name} is {values[k]:g} at the actions ({place}), but must be {rule}.")
+
+
+def even_part(f: Function, actions: Array) -> Array:
+    """Return f at actions of shape (3, n), having checked that it can be a density."""
+    values = _call(f, actions, "f")
+    if values.size and not (values.min() >= 0.0 and values.max() < np.inf):
+        good = (values >= 0.0) & (values < np.inf)
+        raise _complaint("f", values, good, actions, "finite and not negative")
+    return values
+
+
+def read_odd_parts(odd: Any) -> dict[int, float | Function]:
+    """Return the odd part for the loops about each principal axis."""
+    if odd is None:
+        return {}
+    parts: dict[int, float | Function] = {}
+    for axis, part in (odd if isinstance(odd, Mapping) else {"z": odd}).items():
+        if axis not in ("x", "y", "z"):
+            raise ValueError(f"The keys of odd must be 'x', 'y' or 'z', not {axis!r}.")
+        if not callable(part) and not -1.0 <= part <= 1.0:
+            raise ValueError(f"As a share of f, odd must be from -1 to 1, not {part}.")
+        parts["xyz".index(axis)] = part
+    return parts
+
+
+@dataclass(frozen=True)
+class PhaseSpace:
+    f: Function
+    odd_parts: dict[int, float | Function]
+    solver: Solver
+
+    def at_stars(self, stars: Stars) -> Values:
+        """Return f, flattened: zero for an unbound star, and NaN for an invalid one."""
+        actions, (status, orbit_class, axis, sense) = self.solver._ellipsoidal_actions(stars)
+        known = orbit_class >= 0
+        if known.all():
+            even = even_part(self.f, actions)
+        else:
+            even = np.where(status == Status.UNBOUND, 0.0, np.nan)
+            even[known] = even_part(self.f, actions[:, known])
+        if not self.odd_parts:
+            return Values(even, None, orbit_class)
+        odd = np.zeros_like(even)
+        for about, part in self.odd_parts.items():
+            loops = axis == about
+            values = _call(part, actions[:, loops], "odd") if callable(part) else part * even[loops]
+            good = np.abs(values) <= even[loops] * (1.0 + ODD_ROUNDING)
+            if not good.all():
+                raise _complaint("odd", values, good, actions[:, loops], "no larger than f")
+            odd[loops] = values * sense[loops]
+        return Values(even, odd, orbit_class)
+
+    def at(self, x: Array, v: Array) -> Values:
+        """Return f at Cartesian ``x`` and ``v``, each of shape (3, ...)."""
+        shape = v.shape[1:]
+        rows = [*np.broadcast_to(x, v.shape), *v]
+        columns = [Column(row.reshape(-1), None, 1.0) for row in rows]
+        even, odd, orbit_class = self.at_stars(Stars(columns, (v[0].size,), cartesian=True))
+        return Values(
+            even.reshape(shape),
+            None if odd is None else odd.reshape(shape),
+            orbit_class.reshape(shape),
+        )
