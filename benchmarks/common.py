@@ -36,7 +36,7 @@ def mixed_stars(pot: Any, n: int, unit: float = 1.0) -> np.ndarray:
 def follow(pot: Any, stars: np.ndarray, duration: float, points: int = 40) -> np.ndarray:
     """Return galpy's orbits, by [coordinate, star, time]."""
     orbit = Orbit(stars.T)
-    method = "dop853_c" if all(term.hasC for term in pot) else "dop853"
+    method = "dop853_c" if all(term.hasC for term in pot) else "odeint"
     orbit.integrate(np.linspace(0, duration, points), pot, method=method, progressbar=False)
     return np.moveaxis(orbit.getOrbit(), -1, 0)
 

@@ -101,10 +101,10 @@ def disc_stars(n, kind, seed=0):
     return R, radial * vR, rotation + 0.7 * radial * vT, 0.4 * vertical * z, vertical * vz, phi
 
 
-def follow(pot, xv, times):
+def follow(pot, xv, times, tol=1e-13):
     """Integrate with galpy, and return Cartesian coordinates by [star, time]."""
     orbit = Orbit(np.transpose(cylindrical(np.atleast_2d(xv))))
-    method, tol = ("dop853_c", 1e-13) if all(term.hasC for term in pot) else ("odeint", 1e-10)
+    method, tol = ("dop853_c", tol) if all(term.hasC for term in pot) else ("odeint", 1e-10)
     orbit.integrate(times, pot, method=method, progressbar=False, numcores=1, rtol=tol, atol=tol)
     return cartesian(*np.moveaxis(orbit.getOrbit(), -1, 0))
 

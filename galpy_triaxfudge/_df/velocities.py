@@ -12,14 +12,16 @@ from .phase_space import PhaseSpace
 # Orbits that reach this many times further than both the place and the potential's structure
 # are left out. That sets a top speed where there is no escape speed.
 REACH = 1e6
+REACH_WITHOUT_ESCAPE = 1e4  # f falls much faster with reach there
 PILOT_POINTS = 256
 SLOWEST = 1e-5  # of the top speed, in the pilot
-KNEE = 1.0  # of the typical speed: the points are even in speed below this, and in its log above
+KNEE = 2.0  # of the typical speed: the points are even in speed below this, and in its log above
 MOST_AT_TOP = 1e-3  # of the density, in the pilot's fastest stars, where more lie beyond
 
 
 def top_speed(engine: Engine, x: Array) -> Array:
-    reach = REACH * np.maximum(np.linalg.norm(x, axis=0), engine.potential.survey.structure_to)
+    reach = REACH_WITHOUT_ESCAPE if engine.has_no_escape else REACH
+    reach = reach * np.maximum(np.linalg.norm(x, axis=0), engine.potential.survey.structure_to)
     return np.sqrt(2.0 * np.maximum(engine.energy_of_reach(reach) - engine.potential_at(x), 0.0))
 
 

@@ -21,6 +21,7 @@ cdef struct Work:
     Results results
     Fit fit
     double given[2][ROW]
+    Islands islands
     Brackets brackets
 
 
@@ -48,6 +49,7 @@ cdef void choose_foci(const Setting* setting, const Request* request, Work* w,
         w.brackets.tolerance = FIT_ROOT_TOLERANCE
         for which in range(3):
             find_limits(&w.lines[which], which, &w.search, &w.brackets, &w.field, n)
+        find_islands(&w.lines[LAMBDA], &w.islands, &w.search, &w.brackets, &w.field, n)
         fit_foci(setting, &w.stars, &w.frame, w.lines, &w.fit, &w.field, n)
 
 
@@ -66,6 +68,10 @@ cdef void fudge_block(const Setting* setting, const Request* request, Work* w,
         find_limits(&w.lines[which], which, &w.search, &w.brackets, &w.field, n)
         integrate(&w.lines[which], which, level, &request.rule, &w.stars, &w.frame, &w.nodes,
                   legendre, &w.search, &w.brackets, &w.field, n)
+    find_islands(&w.lines[LAMBDA], &w.islands, &w.search, &w.brackets, &w.field, n)
+    add_islands(&w.lines[LAMBDA], &w.islands, level, &request.rule, &w.stars, &w.nodes, &w.search,
+                &w.field)
+    for which in range(3):
         for i in range(n):
             w.results.value[ACTIONS][which][i] = w.lines[which].action[i]
     classify(&w.stars, &w.frame, w.lines, &w.results, n)

@@ -1,0 +1,59 @@
+"""The paper's f(J) models: their cost, and how well they conserve mass and obey Jeans."""
+
+import time
+from typing import Any
+
+import numpy as np
+from common import PAPER_HALO, mixed_stars
+
+from galpy_triaxfudge import actionAngleTriaxialStaeckelFudge as Fudge
+from galpy_triaxfudge import triaxialPowerLawdf
+
+PLACES = 22
+
+
+def cost(R: np.ndarray, z: np.ndarray, phi: np.ndarray) -> None:
+    aA = Fudge(PAPER_HALO, threads=1)
+    kernel, stars, inside = aA._engine.kernel, [], []
+
+    class Timed:
+        def run(self, columns: list[np.ndarray], *others: Any) -> None:
+            start = time.perf_counter()
+            kernel.run(columns, *others)
+            inside.append(time.perf_counter() - start)
+            stars.append(columns[0].size)
+
+    aA._engine.kernel = Timed()
+    for zeta in (0.7, 3.28):
+        model = triaxialPowerLawdf(aA=aA, J0=10, zeta=zeta, eta=1.88)
+        counts, times, shares = [], [], []
+        for place in zip(R, z, phi, strict=True):
+            del stars[:], inside[:]
+            start = time.perf_counter()
+            model.moments(*place, tol=1e-3)
+            times.append(time.perf_counter() - start)
+            counts.append(sum(stars))
+            shares.append(sum(inside) / times[-1])
+        print(
+            f"zeta = {zeta}: moments to 1e-3 take {np.median(counts):.0f} actions (at most "
+            f"{max(counts)}) and {1e3 * np.median(times):.0f} ms, {np.median(shares):.0%} of it "
+            "in the kernel"
+        )
+
+
+def main() -> None:
+    R, _, _, z, _, phi = mixed_stars(PAPER_HALO, 2 * PLACES)
+    R, z, phi = (column[np.hypot(R, z) < 20][:PLACES] for column in (R, z, phi))
+    cost(R, z, phi)
+    for delta in ("closed-loop", "fit"):
+        aA = Fudge(PAPER_HALO, delta=delta, threads=2)
+        for zeta in (0.7, 3.28):
+            model = triaxialPowerLawdf(aA=aA, J0=10, zeta=zeta, eta=1.88)
+            lengths = np.linalg.norm(model.jeans_residual(R, z, phi, tol=5e-3), axis=1)
+            median, tail = np.percentile(lengths, [50, 90])
+            finite = triaxialPowerLawdf(aA=aA, J0=10, zeta=zeta, eta=1.88, p=-3.5)
+            print(
+                f"{delta:<12} zeta = {zeta}: Jeans residual {median:.1%} (median), {tail:.1%} "
+                f"(90%); mass over exact {finite.mass() / finite.exact_mass():.4f}",
+                flush=True,
+            )
