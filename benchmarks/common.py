@@ -37,8 +37,9 @@ def follow(pot: Any, stars: np.ndarray, duration: float, points: int = 40) -> np
     """Return galpy's orbits, by [coordinate, star, time]."""
     orbit = Orbit(stars.T)
     method = "dop853_c" if all(term.hasC for term in pot) else "odeint"
-    orbit.integrate(np.linspace(0, duration, points), pot, method=method, progressbar=False)
-    return np.moveaxis(orbit.getOrbit(), -1, 0)
+    times = np.linspace(0, duration, 10 * points)  # odeint limits its steps between outputs
+    orbit.integrate(times, pot, method=method, progressbar=False)
+    return np.moveaxis(orbit.getOrbit()[:, ::10], -1, 0)
 
 
 def seconds(call: Callable[[], Any]) -> float:

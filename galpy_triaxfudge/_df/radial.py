@@ -12,7 +12,7 @@ from .velocities import PILOT_POINTS, hemisphere, run_pilot, speeds, top_speed
 
 STEP = 0.5  # in ln r
 MARGIN = 1e4  # beyond the potential's structure; from there the profile is a power law
-FORMULA_MARGIN = 1e3  # further out still, where no table's end makes that slow
+CHEAP_MARGIN = 100.0  # further out still, unless galpy's values there are costly
 EMPTY = 1e-250  # of the greatest mass in a shell: stands for none
 
 
@@ -57,7 +57,7 @@ def measure_profile(space: PhaseSpace) -> Profile:
     survey = potential.survey
     inner, outer = survey.where_stars_are(MARGIN)
     ends = np.array([max(inner, survey.clear_from), min(outer, survey.clear_to / MARGIN)])
-    ends[1] *= FORMULA_MARGIN if potential.nfw else 1.0
+    ends[1] *= 1.0 if potential.sampler.costly else CHEAP_MARGIN
     first, last = np.round(np.log(ends / survey.scale) / STEP)
     log_r = np.log(survey.scale) + STEP * np.arange(first, max(last, first + 2) + 1)
     directions = octant(space, sobol_points(5, 0, PILOT_POINTS)[3:])

@@ -35,7 +35,8 @@ def _log_range(profile: Profile, rmin: float, rmax: float) -> tuple[float, float
         if is_open and shares[end] / slope > MOST_LEFT_OUT * shares.mean() * (high - low):
             warnings.warn(
                 f"The mass converges so slowly that over {MOST_LEFT_OUT:.1%} of it lies beyond "
-                f"r = {np.exp(grid[end]):.1e} (natural units), where the sample stops. Pass {name}.",
+                f"r = {np.exp(grid[end]):.1e} (natural units), where the sample stops. "
+                f"Pass {name}.",
                 galpyWarning,
                 stacklevel=4,
             )

@@ -17,6 +17,8 @@ from .suitability import require_mirror_planes, require_static, wide_shells
 from .survey import Survey, survey_potential
 from .table import TOLERANCE, Table, tabulate_potential
 
+WORTH_A_WARNING = 3e-6  # a smaller asymmetry is no larger than the table's error
+
 
 @dataclass(frozen=True, eq=False)
 class PreparedPotential:
@@ -77,7 +79,7 @@ def prepare_potential(pot: Any, tabulate: bool) -> PreparedPotential:
             "The potential is NaN or infinite in some directions, at radii where it is finite "
             "in others. Actions need a potential that is defined everywhere."
         )
-    if sampler.averaged:
+    if asymmetry > WORTH_A_WARNING:
         _warn(
             f"The potential is slightly asymmetric, by {100 * asymmetry:.2g}% of the squared "
             "circular speed. Its average over the eight reflections is used instead."

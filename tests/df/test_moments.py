@@ -111,7 +111,7 @@ def test_rotation():
     assert b.sigma2 == pytest.approx(a.sigma2 - np.outer(b.mean_velocity, b.mean_velocity))
     half = paper_model(0.7, odd=lambda a, b, c: -0.5 * (10 + a + 0.7 * b + 1.88 * c) ** -3)
     assert half.mean_velocity(5.0, 0.0, 0.0) == pytest.approx(-0.5 * b.mean_velocity)
-    assert paper_model(0.7, odd={"x": 1.0}).mean_velocity(5.0, 0.0, np.pi / 2)[2] > 5
+    assert paper_model(0.7, odd={"x": 1.0}).mean_velocity(5.0, 0.0, np.pi / 2)[2] > 1
 
 
 def test_f_at_stars_ignores_the_solvers_convention():

@@ -97,12 +97,15 @@ def test_the_nearest_of_several_roots_is_taken():
 
 
 def test_a_fast_star_in_a_cusp_keeps_the_line_beyond_its_barrier():
-    """Along y or along x at the same speed it goes about as far, so the totals must be close."""
+    """Along y or along x at the same speed it goes about as far, so the totals must be alike.
+
+    Stopping at the barrier would give 0.3 of the total.
+    """
     speed = np.linspace(330, 385, 500)
     xv = np.tile([2.0, 1.0, 8.0, 10.0, 10.0, 10.0], (2, 500, 1))
     xv[0, :, 3] = xv[1, :, 4] = speed
     found = solver("paper_nfw").solve(xv=xv, convention="ellipsoidal")
     along_x, along_y = found.actions.sum(axis=-1)
-    assert np.all(along_y > 0.65 * along_x)
+    assert np.all(along_y > 0.5 * along_x)
     assert np.abs(np.diff(np.log(along_y))).max() < 0.01
     assert found.status[1, -1] == Status.MIXED
