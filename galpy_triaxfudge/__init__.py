@@ -1,6 +1,8 @@
 """Fast actions, frequencies and angles in triaxial potentials, for galpy."""
 
 from . import models
+from ._accurate.averaged import actionAngleTriaxialAveraged
+from ._accurate.spectral import actionAngleTriaxialSpectral
 from ._df.actiondf import triaxialActiondf
 from ._df.families import triaxialDoublePowerLawdf, triaxialPowerLawdf
 from ._fudge.solution import OrbitClass, Solution, Status
@@ -14,6 +16,8 @@ __all__ = [
     "OrbitClass",
     "Solution",
     "Status",
+    "actionAngleTriaxialAveraged",
+    "actionAngleTriaxialSpectral",
     "actionAngleTriaxialStaeckelFudge",
     "models",
     "triaxialActiondf",

@@ -15,8 +15,7 @@ def test_sanders_binney():
 
 
 def test_law_majewski_is_galas_up_to_a_constant():
-    from gala.potential import LM10Potential
-
+    LM10Potential = pytest.importorskip("gala.potential").LM10Potential
     x = mixed_stars(50, (0.5, 100))[:, :3]
     right_handed = (x * [-1, 1, 1]).T * u.kpc
     theirs = LM10Potential().energy(right_handed).to_value(u.km**2 / u.s**2)

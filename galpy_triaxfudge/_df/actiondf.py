@@ -93,7 +93,7 @@ class triaxialActiondf(df):
         if not callable(f):
             raise TypeError(f"f must be a function of three actions, not {f!r}.")
         self._take_scales(aA, ro, vo)
-        self._space = PhaseSpace(f, read_odd_parts(odd), aA)
+        self._space = PhaseSpace(f, read_odd_parts(odd, aA._engine.potential.symmetry), aA)
 
     def _take_scales(self, aA: Any, ro: Any, vo: Any) -> None:
         if not isinstance(aA, Solver):
@@ -107,7 +107,11 @@ class triaxialActiondf(df):
         _galpy.assume_scales(self, *aA._potential_scales)
         self._potential_scales = aA._potential_scales
 
-    def _scales(self, ro: Any = None, vo: Any = None, use_physical: bool = True) -> Scales:
+    def _scales(
+        self, ro: Any = None, vo: Any = None, use_physical: bool = True, **unknown: Any
+    ) -> Scales:
+        if unknown:
+            raise TypeError(f"Got an unexpected keyword argument {next(iter(unknown))!r}.")
         return scales_for_call(self, self._potential_scales, ro, vo, use_physical)
 
     @cached_property

@@ -1,6 +1,7 @@
 """Published families of f(J)."""
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,17 @@ from .actiondf import triaxialActiondf
 def _number(value: Any, name: str, above: float = -np.inf, below: float = np.inf) -> float:
     if value is None:
         raise TypeError(f"{name} must be given.")
+    if not isinstance(value, Real):
+        raise TypeError(f"{name} must be one plain number, not {value!r}.")
     if not above < float(value) < below:
         raise ValueError(f"{name} must lie between {above:g} and {below:g}, but is {value}.")
     return float(value)
 
 
 def _scale_action(J0: Any, scales: Scales) -> float:
-    natural = None if J0 is None else read_column(J0, "action", "J0", scales).natural().item()
+    natural = (
+        None if J0 is None else read_column(J0, "action", "J0", scales).natural().squeeze()[()]
+    )
     return _number(natural, "J0", above=0.0)
 
 

@@ -28,7 +28,10 @@ class Values(NamedTuple):
 
 def _call(function: Function, actions: Array, name: str) -> Array:
     with np.errstate(all="ignore"):  # what matters is reported below, with its place
-        values = np.asarray(function(*actions), float)
+        values = function(*actions)
+    if getattr(values, "unit", "") != "":
+        raise ValueError(f"{name} must return plain numbers in natural units, not {values.unit}.")
+    values = np.asarray(values, float)
     if values.shape != actions.shape[1:]:
         raise ValueError(
             f"{name} must be vectorised, but for actions of shape {actions.shape[1:]} it "
@@ -52,7 +55,7 @@ def even_part(f: Function, actions: Array) -> Array:
     return values
 
 
-def read_odd_parts(odd: Any) -> dict[int, float | Function]:
+def read_odd_parts(odd: Any, symmetry: int) -> dict[int, float | Function]:
     """Return the odd part for the loops about each principal axis."""
     if odd is None:
         return {}
@@ -62,6 +65,11 @@ def read_odd_parts(odd: Any) -> dict[int, float | Function]:
             raise ValueError(f"The keys of odd must be 'x', 'y' or 'z', not {axis!r}.")
         if not callable(part) and not -1.0 <= part <= 1.0:
             raise ValueError(f"As a share of f, odd must be from -1 to 1, not {part}.")
+        if symmetry >= 0 and axis != (only := "xyzz"[symmetry]):
+            raise ValueError(
+                f"The potential is symmetric about {only}, so every loop goes round {only}, and "
+                f"an odd part for {axis} would do nothing. Pass odd={{'{only}': ...}}."
+            )
         parts["xyz".index(axis)] = part
     return parts
 

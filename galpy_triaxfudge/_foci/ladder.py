@@ -33,6 +33,7 @@ CORE_POWER = 1.8  # a potential that rises from its centre as a higher power of 
 
 @dataclass(frozen=True, eq=False)
 class Ladder:
+    heights: Array
     energies: Array
     rungs: Array
 
@@ -173,4 +174,4 @@ def build_ladder(potential: PreparedPotential) -> Ladder:
     rise = np.diff(energies)
     depth = _depths(profile, potential.survey)
     rows = [1.0 / rise, reach**2, depth, *_cubics(energies, xy), *_cubics(energies, yz)]
-    return Ladder(energies, np.ascontiguousarray(np.transpose(rows)))
+    return Ladder(profile.heights, energies, np.ascontiguousarray(np.transpose(rows)))

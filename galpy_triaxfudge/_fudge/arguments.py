@@ -9,7 +9,7 @@ from galpy.orbit import Orbit
 from galpy.util import coords
 
 from .. import _galpy
-from .columns import Column, read_column
+from .columns import Column, holds_quantities, read_column
 from .units import Pair, Scales, require_same_scales
 
 CYLINDRICAL = {
@@ -59,7 +59,7 @@ def _from_orbit(orbit: Any, times: tuple[Any, ...], expected: Pair, own: Pair) -
 
 
 def _from_cartesian(xv: Any, scales: Scales) -> Stars:
-    if getattr(xv, "unit", None) is not None:
+    if getattr(xv, "unit", None) is not None or holds_quantities(xv):
         raise ValueError(
             "xv mixes lengths and velocities, so it cannot have one unit. Pass it in natural "
             "units, or pass Quantities as R, vR, vT, z, vz, phi."
@@ -91,7 +91,7 @@ def read_stars(args: tuple[Any, ...], xv: Any, scales: Scales, own: Pair) -> Sta
         return _from_orbit(args[0], args[1:], scales.expected, own)
     if len(args) not in (5, 6):
         raise TypeError(
-            "Pass an Orbit, an Orbit and times, or R, vR, vT, z, vz, phi; "
+            "Pass an Orbit (which a SkyCoord can be made into), an Orbit and times, or R, vR, vT, z, vz, phi; "
             f"got {len(args)} argument{'' if len(args) == 1 else 's'} of another kind."
         )
     named = {

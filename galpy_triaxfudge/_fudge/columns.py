@@ -41,17 +41,17 @@ def _chunk(array: np.ndarray, part: slice) -> np.ndarray:
     return array[part] if array.ndim == 1 else array.flat[part]
 
 
-def _holds_quantities(value: Any) -> bool:
+def holds_quantities(value: Any) -> bool:
     if not isinstance(value, list | tuple):
         return isinstance(value, u.Quantity)
-    return bool(value) and (_holds_quantities(value[0]) or _holds_quantities(value[-1]))
+    return bool(value) and (holds_quantities(value[0]) or holds_quantities(value[-1]))
 
 
 def read_column(value: Any, kind: str, name: str, scales: Scales) -> Column:
     """Accept a number, list, array, masked array, table column or Quantity."""
     if isinstance(value, float):
         return Column(np.array([value]), None, 1.0)
-    if isinstance(value, list | tuple) and _holds_quantities(value):
+    if isinstance(value, list | tuple) and holds_quantities(value):
         value = u.Quantity(value)
     unit = getattr(value, "unit", None)
     scale = 1.0 if unit is None else scales.to_natural(unit, kind, name)

@@ -10,11 +10,12 @@ from .._galpy import Array
 from .._kernel import Fudge
 from .._potentials.prepared import PreparedPotential, prepare_potential
 from .arguments import Stars
+from .columns import Column
 from .delta import Foci
 from .dispatch import for_each_chunk
 from .rule import quadrature_rule
 
-ACTIONS, FREQUENCIES, ANGLES, EXTENTS, EVERYTHING = range(5)  # the kernel's codes for its output
+ACTIONS, FREQUENCIES, ANGLES, EXTENTS, EVERYTHING, COORDINATES = range(6)  # the kernel's outputs
 _NINE = ["action"] * 3 + ["frequency"] * 3 + ["angle"] * 3
 ROW_KINDS = (
     _NINE[:3],
@@ -22,11 +23,13 @@ ROW_KINDS = (
     _NINE,
     ["ratio", "length", "length", "length"],
     [*_NINE, "energy", "length", "length", *["area"] * 6],
+    ["length"] * 3 + ["velocity"] * 3,
 )
 CHUNK = 4096  # stars: a few milliseconds of work, which hides the cost of handing it out
 DIRECT_CHUNK = 128  # when galpy itself evaluates the potential
 # Over the potential's scale: how far a star at the origin is moved, to where a cusp is finite.
 CENTRE = 1e-14
+BELOW_LADDER = 100.0  # of the lowest rung's depth
 LEVEL = 1e-3  # of the squared circular speed: below this a potential has levelled off
 
 
@@ -52,14 +55,19 @@ class Engine:
         self.ladder = ladder
         self.tabulate = tabulate
         self.field = potential.field(tabulate)
-        self.kernel = Fudge(
+        self.kernel = self._kernel(potential.sampler.rotation)
+        self.principal_kernel = self._kernel(np.eye(3))
+
+    def _kernel(self, rotation: Array) -> Any:
+        scale = self.potential.survey.scale
+        return Fudge(
             self.field,
-            potential.sampler.rotation.tolist(),
-            potential.symmetry,
-            CENTRE * potential.survey.scale,
-            potential.survey.scale,
-            ladder.energies,
-            ladder.rungs,
+            rotation.tolist(),
+            self.potential.symmetry,
+            CENTRE * scale,
+            scale,
+            self.ladder.energies,
+            self.ladder.rungs,
         )
 
     @classmethod
@@ -88,6 +96,18 @@ class Engine:
         """Return roughly the energy that carries a star out to this radius."""
         return np.interp(np.log(radius), np.log(self.ladder.reaches), self.ladder.energies[1:])
 
+    def orbital_frequency(self, energy: Array) -> Array:
+        """Return the circular frequency at the edge of an orbit of this energy, roughly."""
+        ladder = self.ladder
+        rates = np.sqrt(np.diff(ladder.energies) / np.diff(ladder.heights))
+        return np.interp(energy, ladder.energies[1:], rates * np.exp(-ladder.heights[1:]))
+
+    def slots(self, energy: Array, delta: Array, labels: np.ndarray) -> tuple[Array, Array]:
+        """Return the ellipsoidal action that each of galpy's slots takes, and its factor."""
+        found = np.empty((2, 3, energy.size))
+        self.kernel.slots(energy, delta, labels, found)
+        return found[0].astype(int), found[1]
+
     def potential_at(self, x: Array) -> Array:
         """Return the potential at Cartesian positions (3, ...) in galpy's frame."""
         principal = self.potential.sampler.rotation @ x.reshape(3, -1)
@@ -99,10 +119,29 @@ class Engine:
         """Return the closed loops' delta1 and delta2, stacked."""
         found = np.empty((2, energies.size))
         self.kernel.foci(np.ascontiguousarray(energies).ravel(), found)
-        return found.reshape(2, *energies.shape)
+        # The ladder starts just above the bottom of the potential. Below that is no orbit.
+        bottom = self.ladder.energies[0] - BELOW_LADDER * self.ladder.depths[0]
+        return np.where(energies < bottom, np.nan, found.reshape(2, *energies.shape))
+
+    def run_principal(self, xv: Array, request: Request) -> Results:
+        """Solve for Cartesian stars (6, n) that are already in the principal frame."""
+        stars = Stars([Column(row, None, 1.0) for row in xv], xv.shape[1:], cartesian=True)
+        return self._run(self.principal_kernel, stars, request, None)
+
+    def run_chunk(self, stars: Stars, request: Request, part: slice) -> tuple[Array, Results]:
+        """Return some of the stars in the principal frame, and their results."""
+        columns = stars.columns + request.foci.flattened(stars.shape)
+        columns = [Column(column.chunk(part), None, column.scale) for column in columns]
+        stars = Stars(columns[:6], columns[0].data.shape, stars.cartesian)
+        request = request._replace(foci=request.foci._replace(columns=tuple(columns[6:])))
+        xv = self.run(stars, request._replace(output=COORDINATES, classify=False)).values
+        return xv, self.run(stars, request)
 
     def run(self, stars: Stars, request: Request, factors: Array | None = None) -> Results:
         """Solve for the stars, and multiply each row of values by its factor."""
+        return self._run(self.kernel, stars, request, factors)
+
+    def _run(self, kernel: Any, stars: Stars, request: Request, factors: Array | None) -> Results:
         total = math.prod(stars.shape)
         columns = stars.columns + request.foci.flattened(stars.shape)
         scales = [column.scale for column in columns]
@@ -112,7 +151,7 @@ class Engine:
         factors = np.ones(len(values)) if factors is None else factors
 
         def work(part: slice) -> None:
-            self.kernel.run(
+            kernel.run(
                 [column.chunk(part) for column in columns],
                 scales,
                 stars.cartesian,

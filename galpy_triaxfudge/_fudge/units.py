@@ -120,4 +120,4 @@ def scales_for_call(owner: Any, expected: Pair, ro: Any, vo: Any, use_physical: 
     ro, vo = ro or own_ro, vo or own_vo
     default_ro, default_vo = _galpy.scales_of(owner)
     physical = bool(use_physical) and ro is not None and vo is not None
-    return Scales(ro or default_ro, vo or default_vo, physical, expected)
+    return Scales(float(ro or default_ro), float(vo or default_vo), physical, expected)

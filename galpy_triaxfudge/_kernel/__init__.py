@@ -34,6 +34,7 @@ _build = _load(BUILD)
 Field = _build.Field
 Fudge = _build.Fudge
 PlaneForces = _build.PlaneForces
+integrate_orbits = _build.integrate_orbits
 
 # The kernel's codes for a potential's symmetry; 0, 1 and 2 mean symmetry about that axis.
 TRIAXIAL = -1

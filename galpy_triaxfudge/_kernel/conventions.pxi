@@ -1,13 +1,10 @@
 # From the ellipsoidal results to what the caller asked for.
 
-cdef void to_galpy_convention(const Stars* stars, Results* results, int level,
-                              Py_ssize_t n) noexcept nogil:
-    # Each slot takes one line's action times a factor, and its frequency and angle over it.
-    cdef double source[3][ROW]
-    cdef double factor[3][ROW]
-    cdef Py_ssize_t i, slot
-    cdef int kind
-    cdef double radial, round_, thick, a, b, c, value
+cdef void find_slots(const Stars* stars, const Results* results, double (*source)[ROW],
+                     double (*factor)[ROW], Py_ssize_t n) noexcept nogil:
+    # Each of galpy's slots takes one line's action times a factor.
+    cdef Py_ssize_t i
+    cdef double radial, round_, thick
     cdef bint box, about_z, by_mu, inner
     for i in range(n):
         box = results.orbit_class[i] == 0.0
@@ -23,6 +20,17 @@ cdef void to_galpy_convention(const Stars* stars, Results* results, int level,
         factor[0][i] = either(box, 1.0, 0.5)
         factor[1][i] = either(about_z, results.sense[i], 1.0)
         factor[2][i] = 1.0
+
+
+cdef void to_galpy_convention(const Stars* stars, Results* results, int level,
+                              Py_ssize_t n) noexcept nogil:
+    # A frequency and an angle are divided by their action's factor.
+    cdef double source[3][ROW]
+    cdef double factor[3][ROW]
+    cdef Py_ssize_t i, slot
+    cdef int kind
+    cdef double a, b, c, value
+    find_slots(stars, results, source, factor, n)
     for kind in range(level + 1):
         for i in range(n):
             a, b = results.value[kind][0][i], results.value[kind][1][i]

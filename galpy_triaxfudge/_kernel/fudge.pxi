@@ -3,6 +3,7 @@
 cdef enum:  # what a call returns, after ACTIONS, FREQUENCIES and ANGLES
     EXTENTS = 3
     EVERYTHING = 4
+    COORDINATES = 5  # the stars themselves, in the principal frame
 
 cdef enum:  # where the foci come from
     CLOSED_LOOPS = 0
@@ -191,6 +192,30 @@ cdef class Fudge:
                 for i in range(count):
                     out[k, start + i] = sqrt(stars.gap[k][i]) if stars.energy[i] < escape else NAN
 
+    def slots(self, const double[:] energies, const double[:, :] deltas,
+              const int8_t[:, :] labels, double[:, :, :] out):
+        """Write the line that each of galpy's slots takes, and its factor, into ``out``."""
+        cdef Scratch scratch = Scratch(self.field, sizeof(Work))
+        cdef Work* w = <Work*>scratch.evaluator
+        cdef Py_ssize_t start, count, i, k
+        for start in range(0, energies.shape[0], BLOCK):
+            count = min(energies.shape[0] - start, <Py_ssize_t>BLOCK)
+            for i in range(count):
+                w.stars.energy[i] = energies[start + i]
+                w.results.orbit_class[i] = labels[1, start + i]
+                w.results.axis[i] = labels[2, start + i]
+                w.results.sense[i] = labels[3, start + i]
+            read_ladder(&self.setting, &w.stars, count)
+            rank_axes(&w.stars, count)
+            for k in range(2):
+                for i in range(count):
+                    w.stars.gap[k][i] = deltas[k, start + i] * deltas[k, start + i]
+            respect_symmetry(&self.setting, &w.stars, count)
+            find_slots(&w.stars, &w.results, w.results.value[0], w.results.value[1], count)
+            for k in range(6):
+                for i in range(count):
+                    out[k // 3, k % 3, start + i] = w.results.value[k // 3][k % 3][i]
+
     def run(self, columns, scales, bint cartesian, int foci, rule, bint galpy_convention,
             int output, const double[::1] factors, double[:, ::1] values, int8_t[:, ::1] labels,
             Py_ssize_t offset):
@@ -228,10 +253,13 @@ cdef class Fudge:
                 count = min(total - start, <Py_ssize_t>BLOCK)
                 at = offset + start
                 load_block(&self.setting, &request, inputs, start, count, w)
-                fudge_block(&self.setting, &request, w, <double (*)[ROW]>(<char*>w + size),
-                            padded(count))
+                if output != COORDINATES:
+                    fudge_block(&self.setting, &request, w, <double (*)[ROW]>(<char*>w + size),
+                                padded(count))
                 for k in range(values.shape[0]):
-                    if k < first_extra:
+                    if output == COORDINATES:
+                        row = &w.stars.x[k][0] if k < 3 else &w.stars.v[k - 3][0]
+                    elif k < first_extra:
                         row = w.results.value[k // 3][k % 3]
                     else:
                         row = w.results.extra[k - first_extra]

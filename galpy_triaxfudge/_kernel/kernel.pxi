@@ -12,7 +12,7 @@ from cpython.ref cimport PyObject
 from libc.math cimport INFINITY, M_PI, NAN, copysign, fabs, sqrt
 from libc.stdint cimport int8_t, uint64_t, uintptr_t
 from libc.stdlib cimport free, malloc
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 include "elementary.pxi"
 include "block.pxi"
@@ -28,4 +28,6 @@ include "angles.pxi"
 include "conventions.pxi"
 include "fit.pxi"
 include "fudge.pxi"
+include "forces.pxi"
+include "orbits.pxi"
 include "processor.pxi"

@@ -17,4 +17,5 @@ cdef extern from *:
 
 def runnable_builds():
     """Return the names of the builds that can run here, fastest first."""
-    return ["avx512"] * HAS_AVX512 + ["avx2"] * HAS_AVX2 + ["baseline"]
+    builds = {"avx512": HAS_AVX512, "avx2": HAS_AVX2, "baseline": True}
+    return [name for name, runs in builds.items() if runs]

@@ -23,7 +23,7 @@ cdef struct Stencils:
     double radial[SUPPORT][ROW]
     double polar[SUPPORT][ROW]
     double offset[ROW]  # the first coefficient's place, in the low bits
-    double logs[2][ROW]
+    double logs[2][ROW]  # in the end, the fractions of the two cells
     double cosine[ROW]
     double outside[ROW]
     double sums[ROW][GROUP]
@@ -46,7 +46,7 @@ cdef inline void spline_weights(double t, double (*weights)[ROW], Py_ssize_t i) 
 cdef void find_cells(Table table, Py_ssize_t n, const double* sx, const double* sy,
                      const double* sz, Stencils* w) noexcept nogil:
     cdef Py_ssize_t i
-    cdef double r2, u, cell, a2, product
+    cdef double r2, u, v, cell, a2, product
     cdef double stride = table.latitudes
     cdef double last_latitude = table.latitudes - SUPPORT
     for i in range(n):
@@ -61,13 +61,15 @@ cdef void find_cells(Table table, Py_ssize_t n, const double* sx, const double* 
         w.logs[1][i] = log_sum(0.0, w.logs[1][i])
     for i in range(n):
         u = w.logs[0][i] * table.radial_density
+        v = (w.logs[1][i] - w.logs[0][i]) * table.latitude_density
         w.outside[i] = either((u >= table.first_cell) & (u <= table.last_cell + 1.0), 0.0, 1.0)
         cell = smaller(larger(nearest(u - 0.5), table.first_cell), table.last_cell)
+        w.logs[0][i] = u - cell
         spline_weights(u - cell, w.radial, i)
         w.offset[i] = (cell - table.first_cell) * stride + ROUNDER
-        u = (w.logs[1][i] - w.logs[0][i]) * table.latitude_density
-        cell = smaller(larger(nearest(u - 0.5), 0.0), last_latitude)
-        spline_weights(u - cell, w.polar, i)
+        cell = smaller(larger(nearest(v - 0.5), 0.0), last_latitude)
+        w.logs[1][i] = v - cell
+        spline_weights(v - cell, w.polar, i)
         w.offset[i] += cell
 
 

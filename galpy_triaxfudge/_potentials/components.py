@@ -78,6 +78,11 @@ class Component:
     offset: Array
     route: Route
 
+    @property
+    def is_slow(self) -> bool:
+        looped = self.route is by_array and isinstance(self.pot, FASTER_IN_C)
+        return looped or self.route is by_scalars
+
     def __call__(self, x: Array, t: float | None = None) -> Array:
         x = self.matrix @ x + self.offset[:, None]
         point = np.hypot(x[0], x[1]), x[2], np.arctan2(x[1], x[0])

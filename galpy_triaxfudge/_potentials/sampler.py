@@ -8,11 +8,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._galpy import Array
-from .components import Component, by_c, by_scalars
+from .components import Component, by_c
 
 REFLECTIONS = np.array(list(itertools.product((1.0, -1.0), repeat=3)))
 # Points in one call to galpy: its ellipsoids hold fifty quadrature nodes for each.
 POINTS_AT_ONCE = 4096
+SAME_VALUE = 1e-12
 
 # galpy's potentials cache their last point, so only one thread may be inside any of them.
 _inside_galpy = threading.RLock()
@@ -58,12 +59,13 @@ class Sampler:
 
     @property
     def scalar_only(self) -> bool:
-        return any(component.route is by_scalars for component in self.components)
+        """Whether galpy works through the points one by one in Python."""
+        return any(component.is_slow for component in self.components)
 
     @property
     def costly(self) -> bool:
         """Whether a value takes tens of microseconds or more."""
-        return any(component.route in (by_scalars, by_c) for component in self.components)
+        return self.scalar_only or any(part.route is by_c for part in self.components)
 
     def fill(self, squares: memoryview, out: memoryview) -> None:
         """Replace each NaN in ``out`` by the potential at those squared coordinates."""
@@ -72,12 +74,15 @@ class Sampler:
         wanted = np.isnan(values) & np.isfinite(s.sum(axis=0))
         values[wanted] = self(np.sqrt(np.maximum(s[:, wanted], 0.0)))
 
-    def split(self, axis: int) -> tuple["Sampler", "Sampler"]:
-        """Return the components that galpy knows to be symmetric about an axis, and the rest."""
-        symmetric: list[Component] = []
+    def split(self, points: Array, turned: Array) -> tuple["Sampler", "Sampler"]:
+        """Return the components that are the same at both sets of points, and the rest.
+
+        Values decide, because a user's subclass may well leave ``isNonAxi`` unset.
+        """
+        same: list[Component] = []
         others: list[Component] = []
         for part in self.components:
-            tilt = np.hypot(*(part.matrix @ self.rotation[axis])[:2])
-            round_ = not part.pot.isNonAxi and not np.any(part.offset) and tilt < 1e-12
-            (symmetric if round_ else others).append(part)
-        return replace(self, components=symmetric), replace(self, components=others)
+            alone = replace(self, components=[part])
+            alike = np.allclose(alone(points), alone(turned), rtol=SAME_VALUE, atol=0.0)
+            (same if alike else others).append(part)
+        return replace(self, components=same), replace(self, components=others)

@@ -58,7 +58,7 @@ def require_static(shells: Shells) -> None:
         raise ValueError(
             f"{name} {cause}changes with time, by {_percent(change)} of "
             "the squared circular speed. Actions need a static potential: leave that component "
-            "out, or freeze it."
+            "out, or freeze it (with no pattern speed, and tform=-1e9 if it grows)."
         )
 
 

@@ -162,7 +162,8 @@ def _choose_grid(sampler: Sampler, survey: Survey, symmetry: int) -> Grid:
 
 
 def _sample(sampler: Sampler, grid: Grid) -> Array:
-    symmetric, others = sampler.split(grid.pole)
+    radius, latitude, *azimuth = np.random.default_rng(4).random((4, 2 * LINES))
+    symmetric, others = sampler.split(*(grid.points(radius, latitude, each) for each in azimuth))
     radii, latitudes, azimuths = (axis.nodes for axis in grid.axes)
     values = np.empty((radii.size, latitudes.size, azimuths.size))
     rows = 1 if sampler.scalar_only else 8

@@ -33,7 +33,7 @@ def test_foci_are_smooth_and_cover_all_bound_energies():
     slopes = np.diff(found) / np.diff(np.log(y))
     assert np.all((slopes > 0.7) & (slopes < 1.1))
     assert np.abs(np.diff(slopes)).max() < 0.03
-    assert np.isnan(solver("paper_nfw").foci([0.0, np.nan])).all()
+    assert np.isnan(solver("paper_nfw").foci([0.0, np.nan, -1e6])).all()
 
 
 def test_the_order_of_the_axes_can_change_with_energy():

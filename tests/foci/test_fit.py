@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from galpy.actionAngle import actionAngleStaeckel, estimateDeltaStaeckel
@@ -13,8 +15,11 @@ from support import (
 )
 
 
+@pytest.mark.build_independent
 def test_it_beats_closed_loops_in_the_papers_halo():
-    tracks = follow(POTENTIALS["paper_nfw"], mixed_stars(40, (1, 30), 170), np.linspace(0, 1.5, 30))
+    tracks = follow(
+        POTENTIALS["paper_nfw"], mixed_stars(24, (1, 30), 170), np.linspace(0, 1.0, 100)
+    )
     scatter = {}
     for delta in ("closed-loop", "fit"):
         actions = (
@@ -26,6 +31,7 @@ def test_it_beats_closed_loops_in_the_papers_halo():
     assert scatter["closed-loop"] > 1.5 * scatter["fit"]
 
 
+@pytest.mark.build_independent
 @pytest.mark.parametrize("kind", ["thin", "thick", "halo"])
 def test_it_beats_galpys_estimate_in_the_milky_way(kind):
     pot = POTENTIALS["milky_way"]
@@ -49,9 +55,7 @@ def test_it_finds_them_from_a_wrong_start():
     wrong.__dict__.update(aA.__dict__)
     ladder = aA._engine.ladder
     rungs = ladder.rungs * np.repeat([1.0, 1.5, 0.7], [3, 4, 4])
-    wrong._engine = type(aA._engine)(
-        aA._engine.potential, type(ladder)(ladder.energies, rungs), True
-    )
+    wrong._engine = type(aA._engine)(aA._engine.potential, replace(ladder, rungs=rungs), True)
     xv = mixed_stars(200, (0.3, 2), 0.7)
     assert np.all(np.abs(wrong.solve(xv=xv).delta / PERFECT_FOCI - 1) > 0.1)
     found = wrong.solve(xv=xv, delta="fit").delta

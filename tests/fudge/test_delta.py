@@ -74,3 +74,9 @@ def test_quantities_are_read_at_the_potentials_scales():
     assert np.array(found) == pytest.approx(np.array(aA(1, 0.1, 1, 0.1, 0.2, 0.3)))
     foci = aA.foci(-((289.864 * kms) ** 2), ro=9.0, vo=250.0)
     assert foci == pytest.approx((2.603, 3.510), rel=1e-3)
+
+
+def test_whole_numbers_as_scales():
+    aA = Fudge(POTENTIALS["isochrone"])
+    aA.turn_physical_on(ro=7, vo=211)
+    assert aA(1.0, 0.0, 1.0, 0.0, 0.0)[1] == pytest.approx(7 * 211)

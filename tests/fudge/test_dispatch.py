@@ -27,6 +27,15 @@ def test_input_is_never_copied_whole():
     assert peak - np.array(output).nbytes < 4e6
 
 
+@pytest.fixture
+def interruptible():
+    """A background shell ignores Ctrl-C, and galpy's C integrator replaces its handler."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+@pytest.mark.usefixtures("interruptible")
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 @pytest.mark.parametrize("threads", [1, 2])
 def test_ctrl_c_abandons_the_work_and_its_threads(threads):

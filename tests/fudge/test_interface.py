@@ -3,7 +3,6 @@
 import dataclasses
 import pickle
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 
 import numpy as np
 import pytest
@@ -15,26 +14,37 @@ from galpy.orbit import Orbit
 from galpy.util import conversion, galpyWarning
 from support import Fudge, cartesian
 
-from galpy_triaxfudge import FlattenedNFWPotential, OrbitClass, Status
+from galpy_triaxfudge import (
+    FlattenedNFWPotential,
+    OrbitClass,
+    Status,
+    actionAngleTriaxialAveraged,
+    actionAngleTriaxialSpectral,
+)
 
-SOLVERS = [Fudge]
+SOLVERS = [Fudge, actionAngleTriaxialAveraged, actionAngleTriaxialSpectral]
 POT = FlattenedNFWPotential(normalize=1.0, a=1.5, b=0.95, c=0.85, ro=8.0, vo=220.0)
 KMS = u.km / u.s
 UNITS = (8 * u.kpc, 220 * KMS, 220 * KMS, 8 * u.kpc, 220 * KMS, 1 * u.rad)
 STARS = np.array([1.0, 0.1, 0.95, 0.05, 0.1, 0.3])[:, None] + np.linspace(0, 0.1, 6)
 
 
-@cache
 def built(kind):
-    return kind(pot=POT)
+    return kind(pot=POT, **({"tol": 1e-3} if kind is actionAngleTriaxialSpectral else {}))
 
 
-@pytest.fixture(params=SOLVERS)
+@pytest.fixture(
+    scope="module",
+    params=[
+        Fudge,
+        *(pytest.param(kind, marks=pytest.mark.build_independent) for kind in SOLVERS[1:]),
+    ],
+)
 def aA(request):
     return built(request.param)
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def expected(aA):
     return np.array(aA(*STARS))
 

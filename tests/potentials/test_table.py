@@ -42,6 +42,19 @@ class Overridden(potential.DoubleExponentialDiskPotential):
         return -3.0 / np.sqrt(1.0 + R**2 + z**2)
 
 
+class Unflagged(potential.Potential):
+    """It is triaxial, but does not set isNonAxi."""
+
+    def _evaluate(self, R, z, phi=0.0, t=0.0):
+        return 0.5 * np.log(R**2 * (1 + 0.2 * np.sin(phi) ** 2) + z**2 / 0.64 + 0.01)
+
+
+def test_symmetry_is_judged_by_values_not_flags():
+    same = potential.LogarithmicHaloPotential(b=1.2**-0.5, q=0.8, core=0.1)
+    found, expected = (Fudge(pot).solve(xv=mixed_stars(50)).actions for pot in (Unflagged(), same))
+    assert error(found, expected).max() < 1e-6
+
+
 MODELS = {
     "MWPotential2014": lambda: potential.MWPotential2014,
     "McMillan17": lambda: mwpotentials.McMillan17,

@@ -1,0 +1,36 @@
+"""Stretches of orbit centred on each star, from the kernel's integrator."""
+
+import numpy as np
+from scipy.integrate import DOP853
+
+from .._fudge.engine import Engine
+from .._galpy import Array
+from .._kernel import integrate_orbits
+
+# The weights of the accelerations, in the order that ``orbits.pxi`` gives.
+_A, _B, _FIFTH, _THIRD = DOP853.A, DOP853.B, DOP853.E5[:-1], DOP853.E3[:-1]
+_TABLEAU = np.vstack([_A @ _A, _B @ _A, _B, _FIFTH @ _A, _FIFTH, _THIRD @ _A, _THIRD])
+_NODES = np.ascontiguousarray(DOP853.C)
+
+
+def sample_times(count: int) -> Array:
+    """Return an even number of times, a unit apart and symmetric about zero."""
+    return np.arange(count) - 0.5 * (count - 1)
+
+
+def follow(engine: Engine, xv: Array, intervals: Array, count: int, tolerance: float) -> Array:
+    """Return principal coordinates (6, n, count) at ``intervals`` times ``sample_times``."""
+    half = count // 2
+    stars = xv.shape[1]
+    halves = np.empty((6, 2 * stars, half))
+    integrate_orbits(
+        engine.field,
+        _TABLEAU,
+        _NODES,
+        tolerance,
+        np.hstack([xv, xv]),
+        np.concatenate([-intervals, intervals]),
+        sample_times(count)[half:],
+        halves,
+    )
+    return np.concatenate([halves[:, :stars, ::-1], halves[:, stars:]], axis=2)

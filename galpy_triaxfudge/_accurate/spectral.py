@@ -1,0 +1,140 @@
+"""Actions from the Fourier series of a long stretch of each orbit."""
+
+from typing import Any
+
+import numpy as np
+
+from .._fudge.engine import FREQUENCIES
+from .._fudge.solution import OrbitClass, Status
+from .._galpy import Array
+from .._kernel import SPHERICAL
+from .averaged import average_along
+from .base import Batch, Estimate, RefiningSolver
+from .fourier import analyse
+from .integration import follow
+
+PERIODS = (1024, 3072, 8192)  # the lengths that are tried in turn
+SAMPLES_A_PERIOD = 16
+SAMPLES_AT_ONCE = 2**19
+GUESS_SAMPLES = 128  # at which the fudge is averaged, for the class and rough frequencies
+STEP_TOLERANCE = 1e-9
+# Of the orbit's speed: the push that shows a planar orbit's frequency across its plane.
+NUDGE = 1e-7
+HOPELESS = 1e-2  # an error above this, after a second length, is that of a chaotic orbit
+LEAST_ERROR = 3e-8  # of the sum of the actions: what the integration leaves
+ROUNDING = 1e-11  # of the potential's scale of action
+
+
+def _nudged(batch: Batch) -> Array:
+    xv = batch.xv.copy()
+    rate = 2.0 * np.pi / batch.periods
+    amplitudes = np.hypot(xv[:3] * rate, xv[3:])
+    least = NUDGE * np.linalg.norm(amplitudes, axis=0)
+    xv[3:] = np.where(amplitudes < least, least, xv[3:])
+    return xv
+
+
+def _settle_classes(batch: Batch, tracks: Array, labels: np.ndarray) -> None:
+    """Correct the fudge's vote: only a loop keeps the sign of an angular momentum for good."""
+    spin = np.cross(tracks[:3], tracks[3:], axis=0)
+    senses = (spin.min(axis=2) > 0.0).astype(int) - (spin.max(axis=2) < 0.0)
+    ranks = batch.slots(np.zeros_like(labels))[0]  # where a box would put each axis
+    for star, (_, _, axis, sense) in enumerate(labels.T):
+        if axis >= 0 and senses[axis, star] == sense:
+            continue
+        labels[1:, star] = OrbitClass.BOX, -1, 0
+        for axis in np.flatnonzero(senses[:, star] * (ranks[:, star] != 1)):
+            long = ranks[axis, star] == 0
+            kind = OrbitClass.OUTER_LONG_AXIS_LOOP if long else OrbitClass.SHORT_AXIS_LOOP
+            labels[1:, star] = kind, axis, senses[axis, star]
+
+
+class actionAngleTriaxialSpectral(RefiningSolver):
+    """Actions, frequencies and angles from the Fourier series of each orbit.
+
+    It is called like `actionAngleTriaxialStaeckelFudge`, and ``solve`` also fills ``error``.
+    Each orbit is followed for 1024 periods, then 3072, then 8192, until ``tol`` is met. One that
+    still misses it, as chaotic and resonantly trapped orbits do, gets ``Status.NOT_CONVERGED``
+    and the better of its series and the fudge's mean along it. Extents and limits are the
+    fudge's.
+
+    Parameters
+    ----------
+    pot, convention, threads, ro, vo
+        As for `actionAngleTriaxialStaeckelFudge`.
+    tol : float, optional
+        On the largest error in one action, over the sum of the three.
+    """
+
+    _chunk = 16
+
+    def __init__(
+        self,
+        pot: Any = None,
+        tol: float = 1e-6,
+        convention: str = "galpy",
+        threads: int | None = None,
+        ro: Any = None,
+        vo: Any = None,
+    ) -> None:
+        if not 0.0 < tol < 1.0:
+            raise ValueError(f"tol must lie between 0 and 1, not {tol}.")
+        super().__init__(pot, "fit", 16, convention, True, threads, ro, vo)
+        self._tol = float(tol)
+
+    def _analyse(self, batch: Batch, periods: int) -> Estimate:
+        count = SAMPLES_A_PERIOD * periods
+        intervals = batch.periods / SAMPLES_A_PERIOD
+        tracks = follow(self._engine, _nudged(batch), intervals, count, STEP_TOLERANCE)
+        stride = count // GUESS_SAMPLES - 1  # odd, so the samples stay centred on the star
+        skipped = (count - 1 - stride * (GUESS_SAMPLES - 1)) // 2
+        sparse = tracks[..., skipped::stride][..., :GUESS_SAMPLES]
+        estimate = average_along(batch, sparse, stride * intervals, FREQUENCIES)
+        followed = np.isfinite(tracks).all(axis=(0, 2))
+        symmetric = self._engine.potential.symmetry >= 0
+        if not symmetric:
+            _settle_classes(batch, tracks, estimate.labels)
+        source, factor = batch.slots(estimate.labels)
+        for star in np.flatnonzero(followed):
+            axis = estimate.labels[2, star]
+            slots = [0, 2, 1] if axis in (0, 1) else [0, 1, 2]
+            lines, scale = source[slots, star], np.abs(factor[slots, star])
+            interval = intervals[star]
+            # From the ellipsoidal convention to galpy's, with time counted in samples.
+            scales = np.array([scale * interval, interval / scale, 1.0 / scale])
+            track = np.roll(tracks[:, star].reshape(2, 3, -1), -(axis + 1), axis=1).reshape(6, -1)
+            track[3:] *= interval
+            guess = (estimate.values[:, lines, star] * scales)[1:]
+            series = analyse(track, guess, axis >= 0, symmetric)
+            errors = series.errors / scales[0]
+            scatter = estimate.errors[:, star].max()
+            if errors.max() < max(scatter, self._tol * estimate.values[0, :, star].sum()):
+                estimate.values[:, lines, star] = series.values / scales
+                estimate.errors[lines, star] = errors
+        return estimate
+
+    def _refine(self, batch: Batch, output: int) -> Estimate:
+        first = batch.first
+        values = first.values[:9].reshape(3, 3, -1).copy()
+        best = Estimate(values, np.zeros_like(values[0]), first.labels.copy())
+        size = values[0].sum(axis=0)
+        potential = self._engine.potential
+        if potential.symmetry != SPHERICAL:  # where the fudge is exact
+            best.errors[:] = np.inf
+            waiting = np.arange(size.size)
+            for periods in PERIODS:
+                groups = -(-waiting.size * periods * SAMPLES_A_PERIOD // SAMPLES_AT_ONCE)
+                for stars in np.array_split(waiting, groups) if groups else ():
+                    best[stars] = self._analyse(batch[stars], periods)
+                errors = best.errors.max(axis=0)
+                missed = errors > np.maximum(self._tol * size, self._least_action)
+                hopeful = (errors < HOPELESS * size) | (periods == PERIODS[0])
+                waiting = np.flatnonzero(missed & hopeful)
+            best.labels[0] = np.where(missed, Status.NOT_CONVERGED.value, Status.OK.value)
+        best.errors += size * (LEAST_ERROR + (potential.table.error if potential.table else 0.0))
+        return best
+
+    @property
+    def _least_action(self) -> float:
+        """An error below this is rounding, even for a star at rest at the centre."""
+        return ROUNDING * self._engine.action_scale

@@ -1,0 +1,54 @@
+"""The kernel's integrator, against galpy's."""
+
+import numpy as np
+import pytest
+import support
+from galpy import potential
+from support import POTENTIALS, Fudge, mixed_stars, solver
+
+from galpy_triaxfudge._accurate.integration import follow, sample_times
+
+
+def difference(aA, pot, xv, interval):
+    rotation = np.kron(np.eye(2), aA._engine.potential.sampler.rotation)
+    ours = follow(aA._engine, rotation @ xv.T, np.full(len(xv), interval), 16, 1e-11)
+    theirs = [
+        support.follow(pot, xv, sign * interval * np.append(0, sample_times(16)[8:]))[:, 1:]
+        for sign in (-1, 1)
+    ]
+    return np.abs(ours.T @ rotation - np.hstack([theirs[0][:, ::-1], theirs[1]]).swapaxes(0, 1))
+
+
+@pytest.mark.parametrize("name", ["halo", "milky_way", "law_majewski", "perfect", "isochrone"])
+def test_orbits_match(name):
+    errors = difference(solver(name), POTENTIALS[name], mixed_stars(12), 0.5).max(axis=(0, 2))
+    assert np.median(errors) < 1e-5 and errors.max() < 1e-3
+
+
+def test_a_table_about_another_axis():
+    pot = potential.SoftenedNeedleBarPotential(normalize=1.0, a=0.5, c=0.3, omegab=0.0, pa=0.3)
+    assert difference(Fudge(pot), pot, mixed_stars(12), 0.5).max() < 1e-4
+
+
+def test_orbits_beyond_the_table():
+    pot = potential.KeplerPotential(amp=1e30)
+    aA = Fudge(pot)
+    xv = np.array([[1e10, 0, 0, 0, 0.8e10, 0.2e10]])
+    assert aA._engine.potential.table.radii < 400
+    assert difference(aA, pot, xv, 0.5).max() < 1e-7 * 1e10
+
+
+def test_energy_is_kept_through_a_steep_cusp_and_a_thin_disc():
+    engine = solver("milky_way")._engine
+    xv = np.array([[1, 0, 0.1, 0, 1e-4, 0], [1, 0, 0, 0, 0.3, 1.0]]).T
+    tracks = follow(engine, xv, np.ones(2), 200, 1e-10)
+    energy = engine.potential_at(tracks[:3]) + 0.5 * np.sum(tracks[3:] ** 2, axis=0)
+    assert np.ptp(energy, axis=1).max() < 1e-6
+
+
+def test_each_star_keeps_its_own_time_whatever_its_neighbours():
+    engine = solver("law_majewski")._engine
+    xv, intervals = mixed_stars(150).T, np.geomspace(0.01, 3, 150)
+    together = follow(engine, xv, intervals, 4, 1e-8)
+    alone = follow(engine, xv[:, 77:78], intervals[77:78], 4, 1e-8)
+    np.testing.assert_array_equal(alone[:, 0], together[:, 77])
