@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from astropy import units as u
 from astropy.table import Table
-from common import DISC_AND_HALO, PAPER_HALO, ROUND_HALO, mixed_stars, race
+from common import DISC_AND_HALO, PAPER_HALO, ROUND_HALO, mixed_stars, race, seconds
 from gala.dynamics import Orbit as GalaOrbit
 from gala.dynamics.actionangle import find_actions_o2gf
-from gala.potential import IsochronePotential
+from gala.potential import Hamiltonian, IsochronePotential
 from gala.units import galactic
 from galpy import potential
 from galpy.actionAngle import actionAngleIsochroneApprox, actionAngleStaeckel
@@ -70,8 +70,8 @@ def by_generating_function(row: Any) -> Any:
     kms = u.km / u.s
     x = [orbit.x(times), orbit.y(times), orbit.z(times)] * u.kpc
     v = ([orbit.vx(times), orbit.vy(times), orbit.vz(times)] * kms).to(u.kpc / u.Myr)
-    units_only = IsochronePotential(m=1e11, b=1.0, units=galactic)
-    track = GalaOrbit(x, v, t=(times * u.kpc / kms).to(u.Myr), potential=units_only)
+    units_only = Hamiltonian(IsochronePotential(m=1e11, b=1.0, units=galactic))
+    track = GalaOrbit(x, v, t=(times * u.kpc / kms).to(u.Myr), hamiltonian=units_only)
     return find_actions_o2gf(track, N_max=8)["actions"].to_value(u.kpc * kms)
 
 
@@ -81,12 +81,19 @@ def main() -> None:
         "fudge": ours.actionAngleTriaxialStaeckelFudge,
         "fudge, fit": partial(ours.actionAngleTriaxialStaeckelFudge, delta="fit"),
         "Averaged": ours.actionAngleTriaxialAveraged,
+        "Spectral, tol=1e-4": partial(ours.actionAngleTriaxialSpectral, tol=1e-4),
         "Spectral": ours.actionAngleTriaxialSpectral,
     }
     print(f"{f'All {len(ORBITS)} regular orbits':<34}{'median':>9}{'90%':>9}{'ms, alone':>11}")
     for label, kind in kinds.items():
         solvers = {name: kind(pot, threads=1) for name, pot in MODELS.items()}
         report(label, ORBITS, lambda row, by=solvers: by[row["model"]](*star(row)))
+    groups = [
+        (solvers[name], np.transpose([star(row) for row in ORBITS[ORBITS["model"] == name]]))
+        for name in MODELS
+    ]
+    together = sum(seconds(partial(solver, *stars)) for solver, stars in groups) / len(ORBITS)
+    print(f"Spectral, with each model's orbits in one call: {1e3 * together:.0f} ms an orbit")
     loops = ORBITS[(ORBITS["model"] != "paper_nfw") & (ORBITS["orbit_class"] == "short_axis_loop")]
     loops = loops[:: len(loops) // PEER_ORBITS][:PEER_ORBITS]
     print(f"{len(loops)} short-axis loops in the models that galpy integrates in C")

@@ -3,6 +3,7 @@
 Subclasses that override galpy's documented hooks, such as ``_evaluate``, live with their jobs.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -69,3 +70,28 @@ def scf_terms(pot: Any) -> tuple[float, Array, Array]:
     They include the amplitude, and the norm of the spherical harmonics.
     """
     return float(pot._a), pot._amp * pot._Acos, pot._amp * pot._Asin
+
+
+def ferrers_terms(pot: Any) -> tuple[float, Array]:
+    """Return the factor before a ``FerrersPotential``'s integral, and its squared semi-axes."""
+    axes = pot.a * np.array([1.0, pot._b, pot._c])
+    return pot._amp * np.pi * pot._rhoc_M * axes.prod() / (pot.n + 1), axes**2
+
+
+def multipole_terms(pot: Any, r: Array) -> Iterator[tuple[int, int, Any, Array]]:
+    """Yield l, m, cos or sin, and the radial factor of a ``MultipoleExpansionPotential``."""
+    within, below = np.clip(r, pot._rgrid[0], pot._rgrid[-1]), r < pot._rgrid[0]
+    waves = (
+        (np.cos, pot._I_inner_cos, pot._I_outer_cos),
+        (np.sin, pot._I_inner_sin, pot._I_outer_sin),
+    )
+    for ell in range(pot._L):
+        for m in range(min(ell + 1, pot._M)):
+            for wave, inners, outers in waves[: 1 + (m > 0)]:
+                inner, outer = inners[ell][m], outers[ell][m]
+                radial = inner(within) * r ** -(ell + 1.0)
+                radial += np.where(r > within, 0.0, outer(within) * within**ell)
+                if below.any():
+                    inside, outside, _ = pot._below_grid_integrals(r[below], ell, inner, outer)
+                    radial[below] = inside * r[below] ** -(ell + 1.0) + outside * r[below] ** ell
+                yield ell, m, wave, pot._amp * radial

@@ -13,24 +13,30 @@ from .integration import follow, sample_times
 SAMPLES_A_PERIOD = 4
 LEAST_SAMPLES = 8
 MOST_PERIODS = 1024
-STEP_TOLERANCE = 1e-6
+STEP_TOLERANCE = 5e-7
 SAMPLES_AT_ONCE = 8192
+STEADY = 0.999  # of a loop's samples, which must share one sense
 CLEAR_MAJORITY = 0.75  # of the stretch; a class that wins with less is MIXED
 # The error of an averaged action, as shares of its own scatter along the stretch and of the
 # largest of the three. They are calibrated against actions from Fourier series.
 OWN_SCATTER, LARGEST_SCATTER = 0.25, 0.05
-LEAST_ERROR = 1e-6  # of the sum of the actions: what the integration and the table leave
+LEAST_ERROR = 3e-6  # of the sum of the actions: what the integration and the table leave
+
+
+def _mean(values: Array, weights: Array) -> Array:
+    # A matrix product would round differently for different numbers of stars.
+    return np.sum(values * weights, axis=-1)
 
 
 def _vote(labels: np.ndarray, weights: Array) -> tuple[np.ndarray, Array]:
     """Return each star's labels, and which of its samples agree with them."""
     _, classes, axes, senses = labels
-    shares = np.array([(classes == kind) @ weights for kind in range(4)])
+    shares = np.array([_mean(classes == kind, weights) for kind in range(4)])
     winner = shares.argmax(axis=0)
     members = classes == winner[:, None]
-    spin = (members * senses) @ weights
+    spin = _mean(members * senses, weights)
     # A loop never changes its sense, so one that seems to is a box.
-    steady = np.abs(spin) > 0.999 * shares.max(axis=0)
+    steady = np.abs(spin) > STEADY * shares.max(axis=0)
     kind = np.where(steady, winner, OrbitClass.BOX.value)
     axis = np.take_along_axis(axes, members.argmax(axis=1)[:, None], axis=1)[:, 0]
     unclear = np.take_along_axis(shares, kind[None], axis=0)[0] < CLEAR_MAJORITY
@@ -42,7 +48,7 @@ def _mean_angles(angles: Array, phases: Array, weights: Array, kind: np.ndarray)
     """Return the angles at the stretch's middle, given how far each sample's have advanced."""
     radial = np.where(kind == OrbitClass.INNER_LONG_AXIS_LOOP, 1, 0)
     turns = np.where((np.arange(3)[:, None] == radial) & (kind != OrbitClass.BOX), 2.0, 1.0)
-    mean = np.sum(weights * np.exp(1j * turns[..., None] * (angles - phases)), axis=-1)
+    mean = _mean(np.exp(1j * turns[..., None] * (angles - phases)), weights)
     return np.angle(mean) % (2.0 * np.pi) / turns
 
 
@@ -54,10 +60,10 @@ def average_along(batch: Batch, tracks: Array, intervals: Array, output: int) ->
     found = batch.fudge(tracks, output)
     labels, agree = _vote(found.labels, weights)
     values = batch.first.values[:9].reshape(3, 3, -1).copy()
-    values[0] = found.values[:3] @ weights
-    scatter = np.sqrt((found.values[:3] - values[0, ..., None]) ** 2 @ weights)
+    values[0] = _mean(found.values[:3], weights)
+    scatter = np.sqrt(_mean((found.values[:3] - values[0, ..., None]) ** 2, weights))
     if output >= FREQUENCIES:
-        values[1] = found.values[3:6] @ weights
+        values[1] = _mean(found.values[3:6], weights)
     if output >= ANGLES:
         phases = (values[1] * intervals)[..., None] * times
         usable = weights * (agree | ~agree.any(axis=1, keepdims=True))

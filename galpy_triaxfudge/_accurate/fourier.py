@@ -35,14 +35,11 @@ class Series(NamedTuple):
 @cache
 def _lattice(parity: Parity, symmetric: bool) -> Array:
     """Return the k that a coordinate's symmetry allows, simplest first, one of each pair +-k."""
-    reach = 64 if parity[0] is None else 56
+    reaches = (128, 1, 128) if symmetric else (56, 56, 56)  # an axis of symmetry forbids overtones
     first, second, third = (
-        np.arange(-reach, reach + 1) if odd is None else np.arange(-reach + odd, reach + 1, 2)
-        for odd in parity
+        [k for k in range(-reach, reach + 1) if odd in (None, k % 2)]
+        for reach, odd in zip(reaches, parity, strict=True)
     )
-    if symmetric:  # about an axis, which forbids harmonics of the circulation
-        first, second, third = 2 * reach, second[np.abs(second) <= 1], third
-        first, third = np.arange(-first, first + 1), np.arange(-first + parity[2], first + 1, 2)
     k = np.reshape(np.meshgrid(first, second, third), (3, -1))
     k = k[:, np.array([1, 1000**2, 1000]) @ k > 0]
     order = np.array([1.0, 1.5 if parity[0] is None else 1.0, 1.0]) @ np.abs(k)

@@ -13,14 +13,15 @@ from .base import Batch, Estimate, RefiningSolver
 from .fourier import analyse
 from .integration import follow
 
-PERIODS = (1024, 3072, 8192)  # the lengths that are tried in turn
+PERIODS = (256, 1024, 3072, 8192)  # the lengths that are tried in turn
+ROUGH = 1e-5  # the first length seldom meets a finer tolerance than this, and is then skipped
 SAMPLES_A_PERIOD = 16
 SAMPLES_AT_ONCE = 2**19
 GUESS_SAMPLES = 128  # at which the fudge is averaged, for the class and rough frequencies
 STEP_TOLERANCE = 1e-9
 # Of the orbit's speed: the push that shows a planar orbit's frequency across its plane.
 NUDGE = 1e-7
-HOPELESS = 1e-2  # an error above this, after a second length, is that of a chaotic orbit
+HOPELESS = 1e-2  # an error above this, after the third length, is that of a chaotic orbit
 LEAST_ERROR = 3e-8  # of the sum of the actions: what the integration leaves
 ROUNDING = 1e-11  # of the potential's scale of action
 
@@ -53,10 +54,10 @@ class actionAngleTriaxialSpectral(RefiningSolver):
     """Actions, frequencies and angles from the Fourier series of each orbit.
 
     It is called like `actionAngleTriaxialStaeckelFudge`, and ``solve`` also fills ``error``.
-    Each orbit is followed for 1024 periods, then 3072, then 8192, until ``tol`` is met. One that
-    still misses it, as chaotic and resonantly trapped orbits do, gets ``Status.NOT_CONVERGED``
-    and the better of its series and the fudge's mean along it. Extents and limits are the
-    fudge's.
+    Each orbit is followed for longer and longer, up to 8192 periods, until ``tol`` is met. One
+    that still misses it, as chaotic and resonantly trapped orbits do, gets
+    ``Status.NOT_CONVERGED`` and the better of its series and the fudge's mean along it. Extents
+    and limits are the fudge's.
 
     Parameters
     ----------
@@ -120,15 +121,14 @@ class actionAngleTriaxialSpectral(RefiningSolver):
         size = values[0].sum(axis=0)
         potential = self._engine.potential
         if potential.symmetry != SPHERICAL:  # where the fudge is exact
-            best.errors[:] = np.inf
-            waiting = np.arange(size.size)
-            for periods in PERIODS:
+            waiting = np.flatnonzero(size > self._least_action)
+            for periods in PERIODS[self._tol < ROUGH :]:
                 groups = -(-waiting.size * periods * SAMPLES_A_PERIOD // SAMPLES_AT_ONCE)
                 for stars in np.array_split(waiting, groups) if groups else ():
                     best[stars] = self._analyse(batch[stars], periods)
                 errors = best.errors.max(axis=0)
                 missed = errors > np.maximum(self._tol * size, self._least_action)
-                hopeful = (errors < HOPELESS * size) | (periods == PERIODS[0])
+                hopeful = (errors < HOPELESS * size) | (periods <= PERIODS[1])
                 waiting = np.flatnonzero(missed & hopeful)
             best.labels[0] = np.where(missed, Status.NOT_CONVERGED.value, Status.OK.value)
         best.errors += size * (LEAST_ERROR + (potential.table.error if potential.table else 0.0))
@@ -136,5 +136,5 @@ class actionAngleTriaxialSpectral(RefiningSolver):
 
     @property
     def _least_action(self) -> float:
-        """An error below this is rounding, even for a star at rest at the centre."""
+        """An action below this is rounding: the star is at rest at the centre."""
         return ROUNDING * self._engine.action_scale

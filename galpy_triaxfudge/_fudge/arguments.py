@@ -91,7 +91,8 @@ def read_stars(args: tuple[Any, ...], xv: Any, scales: Scales, own: Pair) -> Sta
         return _from_orbit(args[0], args[1:], scales.expected, own)
     if len(args) not in (5, 6):
         raise TypeError(
-            "Pass an Orbit (which a SkyCoord can be made into), an Orbit and times, or R, vR, vT, z, vz, phi; "
+            "Pass an Orbit (which a SkyCoord can be made into), an Orbit and times, or "
+            "R, vR, vT, z, vz, phi; "
             f"got {len(args)} argument{'' if len(args) == 1 else 's'} of another kind."
         )
     named = {

@@ -266,8 +266,8 @@ class Solver(actionAngle):
     def foci(self, E: Any, *, ro: Any = None, vo: Any = None, use_physical: bool = True) -> Any:
         """Return delta1 and delta2 of the closed loops at the energy ``E``.
 
-        Both have the shape of ``E``, and are NaN where no bound orbit has it. ``E`` is a Quantity, or
-        is in natural units.
+        Both have the shape of ``E``, and are NaN where no bound orbit has it. ``E`` is a
+        Quantity, or is in natural units.
         """
         scales = self._scales(ro, vo, use_physical)
         energies = read_column(E, "energy", "E", scales).natural().reshape(np.shape(E))

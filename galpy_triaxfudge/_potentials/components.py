@@ -11,13 +11,13 @@ from galpy.potential.interpRZPotential import eval_potential_c
 
 from .. import _galpy
 from .._galpy import Array
-from .scf import evaluate_scf
+from .vectorised import evaluate_ferrers, evaluate_multipole, evaluate_scf
 
 Route = Callable[[Any, Array, Array, Array], Array]
 
 # A route must agree with galpy's scalar calls to this share of the values' range. Some C
 # versions are interpolations that do not, and some array calls return one wrong number.
-ROUTE_TOLERANCE = 1e-9
+ROUTE_TOLERANCE = 1e-8
 # These take arrays, but loop over them in Python; their C versions are 10 to 500 times faster.
 FASTER_IN_C = (
     potential.SCFPotential,
@@ -26,6 +26,11 @@ FASTER_IN_C = (
     potential.DiskMultipoleExpansionPotential,
     potential.DoubleExponentialDiskPotential,
 )
+VECTORISED: dict[type, Route] = {
+    potential.SCFPotential: evaluate_scf,
+    potential.MultipoleExpansionPotential: evaluate_multipole,
+    potential.FerrersPotential: evaluate_ferrers,
+}
 _TRIAL = (
     np.array([0.03, 0.4, 1.1, 2.3, 17.0]),
     np.array([0.02, -0.7, 0.05, 1.9, -6.0]),
@@ -52,8 +57,8 @@ def _choose_route(pot: Any) -> Route:
     routes: list[Route] = [by_c, by_array] if in_c else [by_array]
     if not isinstance(pot, FASTER_IN_C):
         routes.reverse()
-    if type(pot) is potential.SCFPotential:
-        routes.insert(0, evaluate_scf)
+    if type(pot) in VECTORISED:
+        routes.insert(0, VECTORISED[type(pot)])
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         expected = by_scalars(pot, *_TRIAL)

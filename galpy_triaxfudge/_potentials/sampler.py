@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._galpy import Array
-from .components import Component, by_c
+from .components import Component, by_array
 
 REFLECTIONS = np.array(list(itertools.product((1.0, -1.0), repeat=3)))
 # Points in one call to galpy: its ellipsoids hold fifty quadrature nodes for each.
@@ -65,7 +65,7 @@ class Sampler:
     @property
     def costly(self) -> bool:
         """Whether a value takes tens of microseconds or more."""
-        return self.scalar_only or any(part.route is by_c for part in self.components)
+        return self.scalar_only or any(part.route is not by_array for part in self.components)
 
     def fill(self, squares: memoryview, out: memoryview) -> None:
         """Replace each NaN in ``out`` by the potential at those squared coordinates."""

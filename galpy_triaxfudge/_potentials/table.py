@@ -25,8 +25,9 @@ MARGIN = 3e4  # the table runs this far inside and outside the potential's struc
 NEAR_ESCAPE = 300.0  # and this much further out if values are cheap,
 JUDGED_MARGIN = 100.0  # but beyond this it is cut short, not refined, if galpy's values are noisy
 RADIAL_STEP = 0.1
+FINEST_RADIAL_STEP = 0.02  # what this does not resolve is a jump
 MOST_VALUES = 3_000_000  # 24 MB
-MOST_SCALAR_VALUES = 150_000
+MOST_SCALAR_VALUES = 100_000
 REFINEMENTS = 3
 LINES, POINTS_ON_A_LINE, CHECKS = 32, 12, 1000
 SPLINE_NORM = 120.0  # the kernel's splines sum to this
@@ -252,7 +253,10 @@ def tabulate_potential(sampler: Sampler, survey: Survey, symmetry: int) -> Table
         grid = _coarsened(grid)
     table = _build(sampler, grid)
     for _ in range(REFINEMENTS):
-        if table.error < TOLERANCE or (grid := _refined(sampler, grid)).size > most:
+        if table.error < TOLERANCE:
+            break
+        grid = _refined(sampler, grid)
+        if grid.size > most or grid.radius.step < FINEST_RADIAL_STEP:
             break
         finer = _build(sampler, grid)
         if finer.error > 0.7 * table.error:  # noise in the potential, which no grid resolves

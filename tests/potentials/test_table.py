@@ -68,6 +68,10 @@ MODELS = {
     "Hernquist": lambda: potential.TriaxialHernquistPotential(normalize=1.0, a=2.0, b=0.8, c=0.6),
     "perfect": lambda: POTENTIALS["perfect"],
     "expansion": expansion,
+    "Ferrers": lambda: (
+        potential.FerrersPotential(amp=0.3, a=0.5, b=0.6, c=0.4)
+        + potential.NFWPotential(normalize=0.8, a=2.0)
+    ),
     "Kuzmin": lambda: potential.KuzminDiskPotential(normalize=1.0, a=0.5),
     "Kepler": lambda: potential.KeplerPotential(normalize=1.0),
     "scaled": lambda: potential.DehnenSmoothWrapperPotential(pot=DISC, tform=-1e9, tsteady=1.0),
@@ -101,6 +105,17 @@ def test_tabulated_and_direct_actions_agree(name, milky_way_objects):
     x = np.array([R * np.cos(phi), R * np.sin(phi), z])
     energy = sum(potential_at(term, x) for term in terms) + 0.5 * (vR**2 + vT**2 + vz**2)
     assert found.energy[bound][0] == pytest.approx(energy, abs=1e-6)
+
+
+def test_ferrers_and_multipole_are_evaluated_as_galpy_does():
+    bar = potential.FerrersPotential(amp=2.0, a=1.3, n=1.5, b=0.6, c=0.4, pa=0.3)
+    multipole = potential.MultipoleExpansionPotential.from_density(
+        lambda R, z, phi: np.exp(-(R**2) * (1 + 0.3 * np.sin(phi + 1) ** 2) - 2 * z**2),
+        L=4,
+        rgrid=np.geomspace(0.1, 10, 20),
+    )
+    names = [part.route.__name__ for part in components_of([bar, multipole])]
+    assert names == ["evaluate_ferrers", "evaluate_multipole"]
 
 
 def test_an_expansion_is_summed_as_galpy_sums_it():

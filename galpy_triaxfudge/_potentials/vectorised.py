@@ -1,4 +1,7 @@
-"""galpy's ``SCFPotential`` at many points at once, which galpy works through one by one."""
+"""Potentials that galpy works through one point at a time, evaluated for whole arrays.
+
+Each is used only after it has been seen to agree with galpy's own values.
+"""
 
 from typing import Any
 
@@ -7,6 +10,37 @@ from scipy import special
 
 from .. import _galpy
 from .._galpy import Array
+
+FERRERS_NODES = 64
+BISECTIONS = 40  # for the confocal ellipsoid, whose error enters only at third order or more
+
+
+def evaluate_ferrers(pot: Any, R: Array, z: Array, phi: Array) -> Array:
+    """Integrate over the ellipsoids that are confocal with the bar and lie beyond the point."""
+    strength, axes2 = _galpy.ferrers_terms(pot)
+    s = np.vstack([pot.rot(0.0) @ [R * np.cos(phi), R * np.sin(phi)], z]) ** 2
+    high = s.sum(axis=0)
+    low = np.maximum(high - axes2.max(), 0.0)
+    for _ in range(BISECTIONS):
+        middle = 0.5 * (low + high)
+        outside = np.sum(s / (axes2[:, None] + middle), axis=0) > 1.0
+        low, high = np.where(outside, middle, low), np.where(outside, high, middle)
+    nodes, weights = np.polynomial.legendre.leggauss(FERRERS_NODES)
+    u, width = 0.5 * (nodes[:, None] + 1.0), low + np.sqrt(axes2.min() * axes2.max())
+    shifted = axes2[:, None, None] + (low + width * (u**-2 - 1.0))
+    inside = np.maximum(1.0 - np.sum(s[:, None] / shifted, axis=0), 0.0)
+    return -strength * width * (weights @ (inside ** (pot.n + 1) / np.sqrt(shifted.prod(0)) / u**3))
+
+
+def evaluate_multipole(pot: Any, R: Array, z: Array, phi: Array) -> Array:
+    r = np.hypot(R, z)
+    total = np.zeros_like(r)
+    rows: list[list[Array]] = [[], []]
+    for ell, m, wave, radial in _galpy.multipole_terms(pot, r):
+        if len(rows) == ell + 2:
+            rows.append(_legendre_row(ell, rows[-1], rows[-2], z / r, R / r))
+        total += rows[-1][m] * wave(m * phi) * radial
+    return total
 
 
 def evaluate_scf(pot: Any, R: Array, z: Array, phi: Array) -> Array:
