@@ -28,7 +28,7 @@ MODELS = {
     "cored_log": potential.LogarithmicHaloPotential(amp=220**2, core=2, b=0.92, q=0.8),
 }
 ORBITS = Table.read(Path(__file__).parent.parent / "tests" / "data" / "regular_orbits.csv")
-PEER_ORBITS = 16
+PEER_ORBITS = 8
 PEER_PERIODS = 60
 
 
@@ -65,14 +65,14 @@ def by_isochrone_approx(row: Any) -> Any:
 
 def by_generating_function(row: Any) -> Any:
     """Use gala's solver, with the toy potential that it fits, on galpy's orbit."""
-    orbit, times = Orbit(star(row)), np.linspace(0, duration(row), 10_000)
+    orbit, times = Orbit(star(row)), np.linspace(0, duration(row), 5000)
     orbit.integrate(times, MODELS[row["model"]], method="dop853_c")
     kms = u.km / u.s
     x = [orbit.x(times), orbit.y(times), orbit.z(times)] * u.kpc
     v = ([orbit.vx(times), orbit.vy(times), orbit.vz(times)] * kms).to(u.kpc / u.Myr)
     units_only = Hamiltonian(IsochronePotential(m=1e11, b=1.0, units=galactic))
     track = GalaOrbit(x, v, t=(times * u.kpc / kms).to(u.Myr), hamiltonian=units_only)
-    return find_actions_o2gf(track, N_max=8)["actions"].to_value(u.kpc * kms)
+    return find_actions_o2gf(track, N_max=6)["actions"].to_value(u.kpc * kms)
 
 
 def main() -> None:

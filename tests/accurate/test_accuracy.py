@@ -60,6 +60,13 @@ def test_regular_orbits(kind, names, limits):
     assert np.all(np.percentile(errors, [50, 90]) < limits)
 
 
+def test_a_rough_tolerance_is_met():
+    table = reference("regular_orbits", "paper_nfw")[:10]
+    found = Spectral(POTENTIALS["paper_nfw"], tol=1e-4).solve(xv=columns(table, "x y z vx vy vz"))
+    assert np.all(found.status == Status.OK)
+    assert error(found.actions, columns(table, "J1 J2 J3")).max() < 1e-4
+
+
 def test_spectral_classes():
     expected, found = regular(Spectral)
     assert [OrbitClass(k).name.lower() for k in found["orbit_class"]] == list(
