@@ -104,9 +104,12 @@ def disc_stars(n, kind, seed=0):
 def follow(pot, xv, times, tol=1e-13):
     """Integrate with galpy, and return Cartesian coordinates by [star, time]."""
     orbit = Orbit(np.transpose(cylindrical(np.atleast_2d(xv))))
-    method, tol = ("dop853_c", tol) if all(term.hasC for term in pot) else ("odeint", 1e-10)
+    in_c = all(term.hasC for term in pot)
+    method, tol = ("dop853_c", tol) if in_c else ("odeint", 1e-10)
+    every = 1 if in_c else 20  # odeint limits its steps between outputs
+    times = np.interp(np.arange((len(times) - 1) * every + 1) / every, range(len(times)), times)
     orbit.integrate(times, pot, method=method, progressbar=False, numcores=1, rtol=tol, atol=tol)
-    return cartesian(*np.moveaxis(orbit.getOrbit(), -1, 0))
+    return cartesian(*np.moveaxis(orbit.getOrbit()[:, ::every], -1, 0))
 
 
 def paper_start(name):

@@ -13,7 +13,7 @@ from .integration import follow, sample_times
 SAMPLES_A_PERIOD = 4
 LEAST_SAMPLES = 8
 MOST_PERIODS = 1024
-STEP_TOLERANCE = 5e-7
+STEP_TOLERANCE = 1e-6
 SAMPLES_AT_ONCE = 8192
 STEADY = 0.999  # of a loop's samples, which must share one sense
 CLEAR_MAJORITY = 0.75  # of the stretch; a class that wins with less is MIXED
@@ -107,7 +107,7 @@ class actionAngleTriaxialAveraged(RefiningSolver):
         ro: Any = None,
         vo: Any = None,
         delta: Any = "fit",
-        order: int = 10,
+        order: int = 12,
     ) -> None:
         if not 0.0 < periods <= MOST_PERIODS:
             raise ValueError(f"periods must be above 0 and at most {MOST_PERIODS}, not {periods}.")
