@@ -8,6 +8,7 @@ from common import PAPER_HALO, mixed_stars
 
 from galpy_triaxfudge import actionAngleTriaxialStaeckelFudge as Fudge
 from galpy_triaxfudge import triaxialPowerLawdf
+from galpy_triaxfudge._accurate.integration import follow
 
 PLACES = 22
 
@@ -41,6 +42,20 @@ def cost(R: np.ndarray, z: np.ndarray, phi: np.ndarray) -> None:
         )
 
 
+def drift(model: Any, aA: Any) -> str:
+    """Describe how a sample changes in ten circular periods at its median radius."""
+    orbit = model.sample(100_000, seed=1)
+    start = np.array([orbit.x(), orbit.y(), orbit.z(), orbit.vx(), orbit.vy(), orbit.vz()])
+    middle = np.median(orbit.r())
+    duration = 20 * np.pi * middle / PAPER_HALO.vcirc(middle, phi=0.0)
+    end = follow(aA._engine, start, np.full(len(orbit), 2 * duration), 2, 1e-7)[..., 1]
+    x = np.array([start[:3], end[:3]])
+    radii = np.percentile(np.linalg.norm(x, axis=1), [10, 25, 50, 75, 90], axis=1)
+    extents = np.median(np.abs(x), axis=2).T
+    changes = [np.abs(pair[:, 1] / pair[:, 0] - 1).max() for pair in (radii, extents / extents[0])]
+    return "a sample's radii drift by {:.1%} and its axis ratios by {:.1%}".format(*changes)
+
+
 def main() -> None:
     R, _, _, z, _, phi = mixed_stars(PAPER_HALO, 2 * PLACES)
     R, z, phi = (column[np.hypot(R, z) < 20][:PLACES] for column in (R, z, phi))
@@ -57,3 +72,4 @@ def main() -> None:
                 f"(90%); mass over exact {finite.mass() / finite.exact_mass():.4f}",
                 flush=True,
             )
+            print(" " * 12, drift(finite, aA))
