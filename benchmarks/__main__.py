@@ -6,7 +6,7 @@ import platform
 import sys
 from importlib.metadata import version
 
-NAMES = ["speed", "foci", "potentials", "models", "solvers"]
+NAMES = ["speed", "foci", "potentials", "models", "solvers", "tori"]
 
 os.environ["OMP_NUM_THREADS"] = "1"  # galpy's C code reads this as it loads
 chosen = sys.argv[1:] or NAMES

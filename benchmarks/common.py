@@ -2,11 +2,14 @@
 
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from astropy.table import Table
 from galpy import potential
 from galpy.orbit import Orbit
+from galpy.util import coords
 
 from galpy_triaxfudge import FlattenedNFWPotential
 
@@ -19,6 +22,18 @@ DISC_AND_HALO = (
     + potential.HernquistPotential(amp=2 * G * 1e10, a=0.6)
 )
 MILKY_WAY = potential.MWPotential2014  # in units of 8 kpc and 220 km/s
+MODELS = {
+    "paper_nfw": PAPER_HALO,
+    "disc_halo": DISC_AND_HALO,
+    "cored_log": potential.LogarithmicHaloPotential(amp=220**2, core=2, b=0.92, q=0.8),
+}
+ORBITS = Table.read(Path(__file__).parent.parent / "tests" / "data" / "regular_orbits.csv")
+
+
+def star(row: Any) -> list[float]:
+    R, phi, z = coords.rect_to_cyl(row["x"], row["y"], row["z"])
+    vR, vT, vz = coords.rect_to_cyl_vec(row["vx"], row["vy"], row["vz"], R, phi, z, cyl=True)
+    return [R, vR, vT, z, vz, phi]
 
 
 def mixed_stars(pot: Any, n: int, unit: float = 1.0) -> np.ndarray:

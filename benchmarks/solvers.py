@@ -4,13 +4,12 @@ import time
 import warnings
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from astropy import units as u
 from astropy.table import Table
-from common import DISC_AND_HALO, PAPER_HALO, ROUND_HALO, mixed_stars, race, seconds
+from common import MODELS, ORBITS, PAPER_HALO, ROUND_HALO, mixed_stars, race, seconds, star
 from gala.dynamics import Orbit as GalaOrbit
 from gala.dynamics.actionangle import find_actions_o2gf
 from gala.potential import Hamiltonian, IsochronePotential
@@ -18,16 +17,9 @@ from gala.units import galactic
 from galpy import potential
 from galpy.actionAngle import actionAngleIsochroneApprox, actionAngleStaeckel
 from galpy.orbit import Orbit
-from galpy.util import coords
 
 import galpy_triaxfudge as ours
 
-MODELS = {
-    "paper_nfw": PAPER_HALO,
-    "disc_halo": DISC_AND_HALO,
-    "cored_log": potential.LogarithmicHaloPotential(amp=220**2, core=2, b=0.92, q=0.8),
-}
-ORBITS = Table.read(Path(__file__).parent.parent / "tests" / "data" / "regular_orbits.csv")
 PEER_ORBITS = 8
 PEER_PERIODS = 60
 
@@ -43,12 +35,6 @@ def report(label: str, rows: Table, solve: Callable[[Any], Any]) -> None:
         errors.append(np.abs(np.abs(found) - true).max() / true.sum())
     median, tail = np.percentile(errors, [50, 90])
     print(f"{label:<34}{median:9.1e}{tail:9.1e}{1e3 * np.median(times):11.1f}", flush=True)
-
-
-def star(row: Any) -> list[float]:
-    R, phi, z = coords.rect_to_cyl(row["x"], row["y"], row["z"])
-    vR, vT, vz = coords.rect_to_cyl_vec(row["vx"], row["vy"], row["vz"], R, phi, z, cyl=True)
-    return [R, vR, vT, z, vz, phi]
 
 
 def duration(row: Any) -> float:
@@ -81,6 +67,7 @@ def main() -> None:
         "fudge": ours.actionAngleTriaxialStaeckelFudge,
         "fudge, fit": partial(ours.actionAngleTriaxialStaeckelFudge, delta="fit"),
         "Averaged": ours.actionAngleTriaxialAveraged,
+        "IterativeTorus": ours.actionAngleTriaxialIterativeTorus,
         "Spectral, tol=1e-4": partial(ours.actionAngleTriaxialSpectral, tol=1e-4),
         "Spectral": ours.actionAngleTriaxialSpectral,
     }

@@ -8,6 +8,8 @@ from ._df.families import triaxialDoublePowerLawdf, triaxialPowerLawdf
 from ._fudge.solution import OrbitClass, Solution, Status
 from ._fudge.solver import actionAngleTriaxialStaeckelFudge
 from ._potentials.flattened_nfw import FlattenedNFWPotential
+from ._torus.iterative import actionAngleTriaxialIterativeTorus
+from ._torus.mapping import actionAngleTriaxialTorus
 
 __version__ = "0.1.0"
 
@@ -17,8 +19,10 @@ __all__ = [
     "Solution",
     "Status",
     "actionAngleTriaxialAveraged",
+    "actionAngleTriaxialIterativeTorus",
     "actionAngleTriaxialSpectral",
     "actionAngleTriaxialStaeckelFudge",
+    "actionAngleTriaxialTorus",
     "models",
     "triaxialActiondf",
     "triaxialDoublePowerLawdf",

@@ -35,6 +35,12 @@ def assume_scales(thing: Any, ro: float | None, vo: float | None) -> None:
     thing._vo = thing._vo if vo is None else vo
 
 
+def copy_scales(source: Any, target: Any) -> None:
+    """Give an object another's ``ro`` and ``vo``, set or not as they are there."""
+    target._ro, target._vo = source._ro, source._vo
+    target._roSet, target._voSet = source._roSet, source._voSet
+
+
 def attach_potential(solver: Any, pot: Any) -> None:
     """Keep the potential where galpy's distribution functions look for it."""
     solver._pot = pot

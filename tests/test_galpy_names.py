@@ -12,6 +12,9 @@ def test_scales():
     assert _galpy.set_scales_of(pot) == (9.0, None)
     _galpy.assume_scales(pot, None, 250.0)
     assert _galpy.scales_of(pot) == (9.0, 250.0)
+    other = potential.PlummerPotential(ro=7.0, vo=200.0)
+    _galpy.copy_scales(pot, other)
+    assert (_galpy.scales_of(other), _galpy.set_scales_of(other)) == ((9.0, 250.0), (9.0, None))
     assert _galpy.returns_quantities() is False
 
 

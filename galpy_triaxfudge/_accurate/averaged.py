@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._fudge.engine import ANGLES, FREQUENCIES
+from .._fudge.engine import ACTIONS, ANGLES, FREQUENCIES
 from .._fudge.solution import OrbitClass, Status
 from .._galpy import Array
 from .base import Batch, Estimate, RefiningSolver
@@ -13,6 +13,7 @@ from .integration import follow, sample_times
 SAMPLES_A_PERIOD = 4
 LEAST_SAMPLES = 8
 MOST_PERIODS = 1024
+SCATTER_PERIODS = 16
 STEP_TOLERANCE = 1e-6
 SAMPLES_AT_ONCE = 8192
 STEADY = 0.999  # of a loop's samples, which must share one sense
@@ -21,6 +22,10 @@ CLEAR_MAJORITY = 0.75  # of the stretch; a class that wins with less is MIXED
 # largest of the three. They are calibrated against actions from Fourier series.
 OWN_SCATTER, LARGEST_SCATTER = 0.25, 0.05
 LEAST_ERROR = 3e-6  # of the sum of the actions: what the integration and the table leave
+
+
+def _samples(periods: float) -> int:
+    return max(2 * round(0.5 * SAMPLES_A_PERIOD * periods), LEAST_SAMPLES)
 
 
 def _mean(values: Array, weights: Array) -> Array:
@@ -80,6 +85,18 @@ def average_along(batch: Batch, tracks: Array, intervals: Array, output: int) ->
     return estimate
 
 
+def _stretch(batch: Batch, periods: float, output: int) -> Estimate:
+    samples = _samples(periods)
+    intervals = batch.periods * (periods / samples)
+    tracks = follow(batch.engine, batch.xv, intervals, samples, STEP_TOLERANCE)
+    return average_along(batch, tracks, intervals, output)
+
+
+def scatter_of_fudge(batch: Batch) -> Array:
+    """Return the fudge's own error at each star, as its scatter along the orbit."""
+    return _stretch(batch, SCATTER_PERIODS, ACTIONS).errors
+
+
 class actionAngleTriaxialAveraged(RefiningSolver):
     """The fudge averaged along a short stretch of each orbit, with an estimate of its error.
 
@@ -113,13 +130,10 @@ class actionAngleTriaxialAveraged(RefiningSolver):
             raise ValueError(f"periods must be above 0 and at most {MOST_PERIODS}, not {periods}.")
         super().__init__(pot, delta, order, convention, True, threads, ro, vo)
         self._periods = float(periods)
-        self._samples = max(2 * round(0.5 * SAMPLES_A_PERIOD * periods), LEAST_SAMPLES)
-        self._chunk = SAMPLES_AT_ONCE // self._samples
+        self._chunk = SAMPLES_AT_ONCE // _samples(periods)
 
     def _refine(self, batch: Batch, output: int) -> Estimate:
-        intervals = batch.periods * (self._periods / self._samples)
-        tracks = follow(self._engine, batch.xv, intervals, self._samples, STEP_TOLERANCE)
-        estimate = average_along(batch, tracks, intervals, output)
+        estimate = _stretch(batch, self._periods, output)
         estimate.errors = (
             OWN_SCATTER * estimate.errors
             + LARGEST_SCATTER * estimate.errors.max(axis=0)

@@ -1,4 +1,4 @@
-"""What the orbit-following solvers share: they start from the fudge, and refine its results."""
+"""What the accurate solvers share: they start from the fudge, and refine its results."""
 
 import math
 from dataclasses import dataclass
@@ -7,13 +7,13 @@ import numpy as np
 
 from .._fudge.arguments import Stars
 from .._fudge.base import Solver
-from .._fudge.columns import Column
-from .._fudge.delta import GIVEN, Foci
+from .._fudge.delta import given_foci
 from .._fudge.dispatch import for_each_chunk
-from .._fudge.engine import EVERYTHING, EXTENTS, ROW_KINDS, Engine, Request, Results
+from .._fudge.engine import DELTA, ENERGY, EVERYTHING, EXTENTS, ROW_KINDS, Engine, Request, Results
 from .._galpy import Array
 
-ENERGY, DELTA = 9, slice(10, 12)  # rows of the kernel's EVERYTHING
+LEAST_ERROR = 3e-8  # of the sum of the actions: what integration and quadrature leave
+ROUNDING = 1e-11  # of the potential's scale of action
 
 
 @dataclass
@@ -55,8 +55,7 @@ class Batch:
     def fudge(self, tracks: Array, output: int) -> Results:
         """Return the fudge, by [row, star, time], on tracks (6, n, time), at each star's foci."""
         shape = tracks.shape[1:]
-        deltas = np.repeat(self.first.values[DELTA], shape[1], axis=1)
-        foci = Foci(GIVEN, tuple(Column(row, None, 1.0) for row in deltas))
+        foci = given_foci(np.repeat(self.first.values[DELTA], shape[1], axis=1))
         request = Request(output, foci, self.request.order, "ellipsoidal", 1, classify=True)
         values, labels = self.engine.run_principal(tracks.reshape(6, -1), request)
         return Results(values.reshape(-1, *shape), labels.reshape(4, *shape))
@@ -84,6 +83,17 @@ class RefiningSolver(Solver):
     def _refine(self, batch: Batch, output: int) -> Estimate:
         """Return an estimate whose values are good up to the kernel's ``output``."""
         raise NotImplementedError
+
+    @property
+    def _least_action(self) -> float:
+        """An action below this is rounding: the star is at rest at the centre."""
+        return ROUNDING * self._engine.action_scale
+
+    @property
+    def _least_error(self) -> float:
+        """The share of the sum of the actions that no method can get right."""
+        table = self._engine.potential.table
+        return LEAST_ERROR + (table.error if table else 0.0)
 
     def _solve_chunk(self, stars: Stars, request: Request, part: slice) -> Results:
         start = request._replace(

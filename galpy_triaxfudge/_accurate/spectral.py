@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._fudge.arguments import check_tolerance
 from .._fudge.engine import FREQUENCIES
 from .._fudge.solution import OrbitClass, Status
 from .._galpy import Array
@@ -22,8 +23,6 @@ STEP_TOLERANCE = 1e-9
 # Of the orbit's speed: the push that shows a planar orbit's frequency across its plane.
 NUDGE = 1e-7
 HOPELESS = 1e-2  # an error above this, after the third length, is that of a chaotic orbit
-LEAST_ERROR = 3e-8  # of the sum of the actions: what the integration leaves
-ROUNDING = 1e-11  # of the potential's scale of action
 
 
 def _nudged(batch: Batch) -> Array:
@@ -78,10 +77,8 @@ class actionAngleTriaxialSpectral(RefiningSolver):
         ro: Any = None,
         vo: Any = None,
     ) -> None:
-        if not 0.0 < tol < 1.0:
-            raise ValueError(f"tol must lie between 0 and 1, not {tol}.")
+        self._tol = check_tolerance(tol)
         super().__init__(pot, "fit", 16, convention, True, threads, ro, vo)
-        self._tol = float(tol)
 
     def _analyse(self, batch: Batch, periods: int) -> Estimate:
         count = SAMPLES_A_PERIOD * periods
@@ -119,8 +116,7 @@ class actionAngleTriaxialSpectral(RefiningSolver):
         values = first.values[:9].reshape(3, 3, -1).copy()
         best = Estimate(values, np.zeros_like(values[0]), first.labels.copy())
         size = values[0].sum(axis=0)
-        potential = self._engine.potential
-        if potential.symmetry != SPHERICAL:  # where the fudge is exact
+        if self._engine.potential.symmetry != SPHERICAL:  # where the fudge is exact
             waiting = np.flatnonzero(size > self._least_action)
             for periods in PERIODS[self._tol < ROUGH :]:
                 groups = -(-waiting.size * periods * SAMPLES_A_PERIOD // SAMPLES_AT_ONCE)
@@ -131,10 +127,5 @@ class actionAngleTriaxialSpectral(RefiningSolver):
                 hopeful = (errors < HOPELESS * size) | (periods <= PERIODS[1])
                 waiting = np.flatnonzero(missed & hopeful)
             best.labels[0] = np.where(missed, Status.NOT_CONVERGED.value, Status.OK.value)
-        best.errors += size * (LEAST_ERROR + (potential.table.error if potential.table else 0.0))
+        best.errors += size * self._least_error
         return best
-
-    @property
-    def _least_action(self) -> float:
-        """An action below this is rounding: the star is at rest at the centre."""
-        return ROUNDING * self._engine.action_scale

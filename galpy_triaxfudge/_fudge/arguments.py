@@ -127,6 +127,12 @@ def check_count(value: Any, name: str, lowest: int, highest: float = np.inf) -> 
     return operator.index(value)
 
 
+def check_tolerance(tol: Any) -> float:
+    if not 0.0 < tol < 1.0:
+        raise ValueError(f"tol must lie between 0 and 1, not {tol}.")
+    return float(tol)
+
+
 def check_order(order: Any) -> int:
     return check_count(order, "order", LOWEST_ORDER, HIGHEST_ORDER)
 

@@ -3,6 +3,7 @@
 import warnings
 from typing import Any
 
+import cloudpickle
 import numpy as np
 from galpy.actionAngle import actionAngle
 from galpy.potential import CompositePotential
@@ -19,9 +20,12 @@ from .delta import read_delta
 from .engine import (
     ACTIONS,
     ANGLES,
+    DELTA,
+    ENERGY,
     EVERYTHING,
     EXTENTS,
     FREQUENCIES,
+    LIMITS,
     ROW_KINDS,
     Engine,
     Request,
@@ -85,12 +89,23 @@ class Solver(actionAngle):
         listed = isinstance(pot, list | tuple)
         _galpy.attach_potential(self, CompositePotential(terms) if listed else pot)
 
+    def __getstate__(self) -> bytes:
+        # Several of galpy's potentials, McMillan17 among them, hold functions that pickle refuses.
+        return cloudpickle.dumps(vars(self))
+
+    def __setstate__(self, state: bytes) -> None:
+        self.__dict__ = cloudpickle.loads(state)
+
     def _compute(self, stars: Stars, request: Request, factors: Array) -> Results:
         """Return the rows of the request's output, then any rows of errors, times the factors."""
         raise NotImplementedError
 
     def _scales(self, ro: Any, vo: Any, use_physical: bool) -> Scales:
         return scales_for_call(self, self._potential_scales, ro, vo, use_physical)
+
+    @property
+    def _thread_count(self) -> int:
+        return self._threads or arguments.default_threads()
 
     def _require_phi(self, given: bool) -> None:
         if not given and not self._engine.potential.symmetric_about_z:
@@ -106,10 +121,8 @@ class Solver(actionAngle):
 
     def _ellipsoidal_actions(self, stars: Stars) -> Results:
         """Return natural actions and all labels, with no warning: what a model needs."""
-        threads = self._threads or arguments.default_threads()
-        request = Request(ACTIONS, self._foci, self._order, "ellipsoidal", threads, classify=True)
-        values, labels = self._compute(stars, request, np.ones(3))
-        return Results(values[:3], labels)
+        request = Request(ACTIONS, self._foci, self._order, "ellipsoidal", self._thread_count, True)
+        return self._compute(stars, request, np.ones(3))
 
     def _run(
         self,
@@ -127,7 +140,7 @@ class Solver(actionAngle):
             self._foci if delta is None else read_delta(delta, scales, stars.shape, triaxial),
             self._order if order is None else arguments.check_order(order),
             self._convention if convention is None else arguments.check_convention(convention),
-            self._threads or arguments.default_threads(),
+            self._thread_count,
             classify=output == EVERYTHING,
         )
         factors = np.array([scales.factor(kind) for kind in ROW_KINDS[output]])
@@ -157,9 +170,9 @@ class Solver(actionAngle):
             axis=axis,
             sense=sense,
             status=status,
-            energy=field(9, "energy"),
-            delta=field(10, "length", 2),
-            limits=field(12, "area", 3, 2),
+            energy=field(ENERGY, "energy"),
+            delta=field(DELTA.start, "length", 2),
+            limits=field(LIMITS.start, "area", 3, 2),
             error=field(errors, "action", 3) if len(values) > errors else None,
             _physical=scales.physical,
         )

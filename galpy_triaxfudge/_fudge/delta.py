@@ -27,6 +27,11 @@ class Foci(NamedTuple):
             ) from None
 
 
+def given_foci(deltas: np.ndarray) -> Foci:
+    """Wrap delta1 and delta2, (2, n), in natural units."""
+    return Foci(GIVEN, tuple(Column(row, None, 1.0) for row in deltas))
+
+
 def _split(column: Column, axis: int) -> tuple[Column, ...]:
     data = np.moveaxis(column.data, axis, 0)
     mask = None if column.mask is None else np.moveaxis(column.mask, axis, 0)

@@ -25,6 +25,7 @@ ROW_KINDS = (
     [*_NINE, "energy", "length", "length", *["area"] * 6],
     ["length"] * 3 + ["velocity"] * 3,
 )
+ENERGY, DELTA, LIMITS = 9, slice(10, 12), slice(12, 18)  # rows of EVERYTHING
 CHUNK = 4096  # stars: a few milliseconds of work, which hides the cost of handing it out
 DIRECT_CHUNK = 128  # when galpy itself evaluates the potential
 # Over the potential's scale: how far a star at the origin is moved, to where a cusp is finite.
@@ -102,11 +103,31 @@ class Engine:
         rates = np.sqrt(np.diff(ladder.energies) / np.diff(ladder.heights))
         return np.interp(energy, ladder.energies[1:], rates * np.exp(-ladder.heights[1:]))
 
+    def orbit_of_action(self, action: float) -> tuple[float, float, float]:
+        """Return roughly the energy, reach and top speed of orbits with this sum of actions."""
+        ladder = self.ladder
+        speeds = np.sqrt(np.diff(ladder.energies) / np.diff(ladder.heights))
+        spins = np.maximum.accumulate(np.log(speeds) + ladder.heights[1:])
+        height = np.interp(np.log(action), spins, ladder.heights[1:])
+        speed = np.interp(height, ladder.heights[1:], speeds)
+        energy = np.interp(height, ladder.heights, ladder.energies) + 0.5 * speed**2
+        return energy, 2.0 * np.exp(height), 2.0 * speed
+
+    def axis_ranks(self, energy: float) -> Array:
+        """Return 0 for the long principal axis, 1 for the intermediate and 2 for the short."""
+        at = np.array([energy])
+        return self.slots(at, self.foci(at), np.zeros((4, 1), np.int8))[0][:, 0]
+
     def slots(self, energy: Array, delta: Array, labels: np.ndarray) -> tuple[Array, Array]:
         """Return the ellipsoidal action that each of galpy's slots takes, and its factor."""
         found = np.empty((2, 3, energy.size))
         self.kernel.slots(energy, delta, labels, found)
         return found[0].astype(int), found[1]
+
+    def from_principal(self, xv: Array) -> Array:
+        """Turn Cartesian coordinates (6, n) from the principal frame to galpy's."""
+        rotation = self.potential.sampler.rotation
+        return np.einsum("ab,kan->kbn", rotation, xv.reshape(2, 3, -1)).reshape(xv.shape)
 
     def potential_at(self, x: Array) -> Array:
         """Return the potential at Cartesian positions (3, ...) in galpy's frame."""

@@ -72,7 +72,7 @@ class Scales:
     def labelled(self, values: Any, kind: str) -> Any:
         """Attach the unit to values that have had their factor, if galpy is set to."""
         if self.physical and _galpy.returns_quantities():
-            return values << UNITS[kind]
+            return np.asarray(values) << UNITS[kind]
         return values
 
     def output(self, values: Any, kind: str) -> Any:

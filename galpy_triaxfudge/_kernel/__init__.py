@@ -34,7 +34,9 @@ _build = _load(BUILD)
 Field = _build.Field
 Fudge = _build.Fudge
 PlaneForces = _build.PlaneForces
+find_accelerations = _build.find_accelerations
 integrate_orbits = _build.integrate_orbits
+sum_waves = _build.sum_waves
 
 # The kernel's codes for a potential's symmetry; 0, 1 and 2 mean symmetry about that axis.
 TRIAXIAL = -1

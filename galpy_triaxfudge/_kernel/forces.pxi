@@ -168,3 +168,28 @@ cdef void accelerate(Evaluator* field, Forces* f, Py_ssize_t live) noexcept nogi
             field.stencils.outside[i] = 1.0
     if any_set(field.stencils.outside, live):
         difference_forces(field, field.stencils.outside, f, live)
+
+
+cdef struct Probe:
+    Evaluator field
+    char alignment[48]
+    Forces forces
+
+
+def find_accelerations(Field field not None, const double[:, ::1] x, double[:, ::1] out):
+    """Write the accelerations at the principal positions ``x`` (3, n) into ``out``."""
+    cdef Scratch scratch = Scratch(field, sizeof(Probe))
+    cdef Probe* w = <Probe*>scratch.evaluator
+    cdef Py_ssize_t start = 0, count, i, a
+    with nogil:
+        while start < x.shape[1]:
+            count = min(x.shape[1] - start, <Py_ssize_t>BLOCK)
+            for a in range(3):
+                memcpy(w.forces.x[a], &x[a, start], count * sizeof(double))
+                for i in range(count, padded(count)):
+                    w.forces.x[a][i] = x[a, start]
+            accelerate(&w.field, &w.forces, count)
+            for a in range(3):
+                memcpy(&out[a, start], w.forces.a[a], count * sizeof(double))
+            start += count
+    scratch.check()

@@ -19,29 +19,30 @@ from galpy_triaxfudge import (
     OrbitClass,
     Status,
     actionAngleTriaxialAveraged,
+    actionAngleTriaxialIterativeTorus,
     actionAngleTriaxialSpectral,
 )
 
-SOLVERS = [Fudge, actionAngleTriaxialAveraged, actionAngleTriaxialSpectral]
+QUICKLY = {
+    actionAngleTriaxialAveraged: {},
+    actionAngleTriaxialSpectral: {"tol": 1e-3},
+    actionAngleTriaxialIterativeTorus: {"tol": 1e-4},
+}
 POT = FlattenedNFWPotential(normalize=1.0, a=1.5, b=0.95, c=0.85, ro=8.0, vo=220.0)
 KMS = u.km / u.s
 UNITS = (8 * u.kpc, 220 * KMS, 220 * KMS, 8 * u.kpc, 220 * KMS, 1 * u.rad)
 STARS = np.array([1.0, 0.1, 0.95, 0.05, 0.1, 0.3])[:, None] + np.linspace(0, 0.1, 6)
 
 
-def built(kind):
-    return kind(pot=POT, **({"tol": 1e-3} if kind is actionAngleTriaxialSpectral else {}))
-
-
 @pytest.fixture(
     scope="module",
     params=[
         Fudge,
-        *(pytest.param(kind, marks=pytest.mark.build_independent) for kind in SOLVERS[1:]),
+        *(pytest.param(kind, marks=pytest.mark.build_independent) for kind in QUICKLY),
     ],
 )
 def aA(request):
-    return built(request.param)
+    return request.param(pot=POT, **QUICKLY.get(request.param, {}))
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,1 @@
+"""Tori fitted as Fourier series, and the iterative scheme that is built on them."""
