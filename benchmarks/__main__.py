@@ -6,15 +6,21 @@ import platform
 import sys
 from importlib.metadata import version
 
-NAMES = ["speed", "foci", "potentials", "models", "solvers", "tori"]
+NAMES = ["speed", "foci", "potentials", "models", "solvers", "tori", "catalogues"]
 
-os.environ["OMP_NUM_THREADS"] = "1"  # galpy's C code reads this as it loads
-chosen = sys.argv[1:] or NAMES
-if unknown := set(chosen) - set(NAMES):
-    sys.exit(f"There is no benchmark {unknown.pop()!r}. Choose from: {', '.join(NAMES)}.")
-build = importlib.import_module("galpy_triaxfudge._kernel").BUILD
-print(f"{platform.machine()}, {build} kernel, galpy {version('galpy')}")
-for name in chosen:
-    module = importlib.import_module(name)
-    print(f"\n== {module.__doc__}\n")
-    module.main()
+
+def main() -> None:
+    os.environ["OMP_NUM_THREADS"] = "1"  # galpy's C code reads this as it loads
+    chosen = sys.argv[1:] or NAMES
+    if unknown := set(chosen) - set(NAMES):
+        sys.exit(f"There is no benchmark {unknown.pop()!r}. Choose from: {', '.join(NAMES)}.")
+    build = importlib.import_module("galpy_triaxfudge._kernel").BUILD
+    print(f"{platform.machine()}, {build} kernel, galpy {version('galpy')}")
+    for name in chosen:
+        module = importlib.import_module(name)
+        print(f"\n== {module.__doc__}\n")
+        module.main()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,8 +1,9 @@
 """Fast actions, frequencies and angles in triaxial potentials, for galpy."""
 
-from . import models
+from . import models, plots
 from ._accurate.averaged import actionAngleTriaxialAveraged
 from ._accurate.spectral import actionAngleTriaxialSpectral
+from ._catalogue.tables import add_actions
 from ._df.actiondf import triaxialActiondf
 from ._df.families import triaxialDoublePowerLawdf, triaxialPowerLawdf
 from ._fudge.solution import OrbitClass, Solution, Status
@@ -10,8 +11,7 @@ from ._fudge.solver import actionAngleTriaxialStaeckelFudge
 from ._potentials.flattened_nfw import FlattenedNFWPotential
 from ._torus.iterative import actionAngleTriaxialIterativeTorus
 from ._torus.mapping import actionAngleTriaxialTorus
-
-__version__ = "0.1.0"
+from ._version import __version__ as __version__
 
 __all__ = [
     "FlattenedNFWPotential",
@@ -23,7 +23,9 @@ __all__ = [
     "actionAngleTriaxialSpectral",
     "actionAngleTriaxialStaeckelFudge",
     "actionAngleTriaxialTorus",
+    "add_actions",
     "models",
+    "plots",
     "triaxialActiondf",
     "triaxialDoublePowerLawdf",
     "triaxialPowerLawdf",

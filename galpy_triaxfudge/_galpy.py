@@ -46,6 +46,10 @@ def attach_potential(solver: Any, pot: Any) -> None:
     solver._pot = pot
 
 
+def potential_of(solver: Any) -> Any:
+    return solver._pot
+
+
 def amplitude(pot: Any) -> float:
     return float(pot._amp)
 

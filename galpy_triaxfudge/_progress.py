@@ -11,12 +11,12 @@ WIDTH = 30
 class Progress:
     """A context that counts work towards ``total``, and clears its line on leaving."""
 
-    def __init__(self, label: str, total: int) -> None:
+    def __init__(self, label: str, total: int, patience: float | None = None) -> None:
         self._label = label
         self._total = max(total, 1)
         self._done = 0
         self._start = time.monotonic()
-        self._next_draw = self._start + QUIET_SECONDS
+        self._next_draw = self._start + (QUIET_SECONDS if patience is None else patience)
         self._drawn = 0
 
     def __enter__(self) -> "Progress":

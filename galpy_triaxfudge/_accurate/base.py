@@ -78,8 +78,6 @@ def _in_galpy_convention(batch: Batch, estimate: Estimate) -> Estimate:
 class RefiningSolver(Solver):
     """A solver whose ``_refine`` improves on the fudge for a batch of bound stars."""
 
-    _chunk: int  # stars in a batch
-
     def _refine(self, batch: Batch, output: int) -> Estimate:
         """Return an estimate whose values are good up to the kernel's ``output``."""
         raise NotImplementedError

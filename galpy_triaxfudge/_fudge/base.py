@@ -41,21 +41,27 @@ _COMPLAINTS = {
 }
 
 
-def _warn_of_lost_stars(status: np.ndarray) -> None:
+def warn_of_lost_stars(status: np.ndarray, record: str, stacklevel: int) -> None:
     if status.size and status.max() > Status.MIXED.value:
         counts = {
             text: np.count_nonzero(status == code.value) for code, text in _COMPLAINTS.items()
         }
         listed = "; ".join(f"{count} {text}" for text, count in counts.items() if count)
         warnings.warn(
-            f"Of {status.size} stars: {listed}. solve() gives the status of each.",
+            f"Of {status.size} stars: {listed}. {record} gives the status of each.",
             galpyWarning,
-            stacklevel=5,
+            stacklevel=stacklevel,
         )
+
+
+def _factors(output: int, scales: Scales) -> Array:
+    return np.array([scales.factor(kind) for kind in ROW_KINDS[output]])
 
 
 class Solver(actionAngle):
     """galpy's ``actionAngle`` methods, on top of a subclass's ``_compute``."""
+
+    _chunk = 32_768  # stars that are worth solving in one go
 
     def __init__(
         self,
@@ -100,6 +106,12 @@ class Solver(actionAngle):
         """Return the rows of the request's output, then any rows of errors, times the factors."""
         raise NotImplementedError
 
+    def _settings(self) -> list[str]:
+        """Return the options that shape the results, other than the foci and the convention."""
+        names = "order", "periods", "maxiter", "tol"
+        own = [f"{name}={vars(self)['_' + name]}" for name in names if f"_{name}" in vars(self)]
+        return own if self._engine.tabulate else [*own, "tabulate=False"]
+
     def _scales(self, ro: Any, vo: Any, use_physical: bool) -> Scales:
         return scales_for_call(self, self._potential_scales, ro, vo, use_physical)
 
@@ -124,6 +136,11 @@ class Solver(actionAngle):
         request = Request(ACTIONS, self._foci, self._order, "ellipsoidal", self._thread_count, True)
         return self._compute(stars, request, np.ones(3))
 
+    def _solve_serially(self, stars: Stars, output: int, scales: Scales) -> Results:
+        """Return the output and all labels, on this thread and with no warning."""
+        request = Request(output, self._foci, self._order, self._convention, 1, True)
+        return self._compute(stars, request, _factors(output, scales))
+
     def _run(
         self,
         output: int,
@@ -143,9 +160,8 @@ class Solver(actionAngle):
             self._thread_count,
             classify=output == EVERYTHING,
         )
-        factors = np.array([scales.factor(kind) for kind in ROW_KINDS[output]])
-        results = self._compute(stars, request, factors)
-        _warn_of_lost_stars(results.labels[0])
+        results = self._compute(stars, request, _factors(output, scales))
+        warn_of_lost_stars(results.labels[0], "solve()", 5)
         return results, stars.shape
 
     def _rows(self, output: int, args: tuple[Any, ...], scales: Scales, *options: Any) -> Any:
@@ -154,7 +170,11 @@ class Solver(actionAngle):
         return tuple(scales.labelled(rows[k], kind) for k, kind in enumerate(ROW_KINDS[output]))
 
     def _solution(self, args: tuple[Any, ...], xv: Any, scales: Scales, *options: Any) -> Solution:
-        (values, labels), shape = self._run(EVERYTHING, args, xv, scales, options)
+        return self._as_solution(*self._run(EVERYTHING, args, xv, scales, options), scales)
+
+    @staticmethod
+    def _as_solution(results: Results, shape: tuple[int, ...], scales: Scales) -> Solution:
+        values, labels = results
 
         def field(first: int, kind: str, *tail: int) -> Any:
             rows = values[first : first + int(np.prod(tail))].reshape(*tail, *shape)

@@ -7,7 +7,12 @@ from .._progress import Progress
 
 
 def for_each_chunk(
-    work: Callable[[slice], None], total: int, size: int, threads: int, label: str = "Actions"
+    work: Callable[[slice], None],
+    total: int,
+    size: int,
+    threads: int,
+    label: str = "Actions",
+    patience: float | None = None,
 ) -> None:
     """Call ``work`` on slices that cover ``total`` items.
 
@@ -20,7 +25,7 @@ def for_each_chunk(
     parts = [slice(start, min(start + size, total)) for start in range(0, total, size)]
     pool = ThreadPoolExecutor(threads) if threads > 1 else None
     try:
-        with Progress(label, len(parts)) as progress:
+        with Progress(label, len(parts), patience) as progress:
             for _ in pool.map(work, parts) if pool else map(work, parts):
                 progress.advance()
     finally:

@@ -20,6 +20,15 @@ class OrbitClass(IntEnum):
     OUTER_LONG_AXIS_LOOP = 3
 
 
+CLASS_NAMES = {
+    OrbitClass.BOX: "box",
+    OrbitClass.SHORT_AXIS_LOOP: "short-axis loop",
+    OrbitClass.INNER_LONG_AXIS_LOOP: "inner long-axis loop",
+    OrbitClass.OUTER_LONG_AXIS_LOOP: "outer long-axis loop",
+    OrbitClass.NONE: "no result",
+}
+
+
 class Status(IntEnum):
     """How far a star's result can be trusted."""
 
@@ -79,11 +88,18 @@ class Solution:
         Its columns carry units whenever the solution is in physical units.
         """
         table = QTable()
+        for name, (column, kind) in self._columns().items():
+            table[name] = column << UNITS[kind] if kind and self._physical else column
+        return table
+
+    def _columns(self) -> dict[str, tuple[np.ndarray, str | None]]:
+        """Return each column of the table, and the kind of its unit."""
+        found = {}
 
         def add(names: str, values: Any, kind: str | None = None) -> None:
             columns = np.asarray(values).reshape(self.status.size, len(names.split()))
             for name, column in zip(names.split(), columns.T, strict=True):
-                table[name] = column << UNITS[kind] if kind and self._physical else column
+                found[name] = column, kind
 
         add("J1 J2 J3", self.actions, "action")
         add("Omega1 Omega2 Omega3", self.frequencies, "frequency")
@@ -95,4 +111,4 @@ class Solution:
         add("lambda_min lambda_max mu_min mu_max nu_min nu_max", self.limits, "area")
         if self.error is not None:
             add("J1_error J2_error J3_error", self.error, "action")
-        return table
+        return found

@@ -1,6 +1,7 @@
 """Memory, interruption, progress and errors in a long call."""
 
 import io
+import multiprocessing
 import os
 import signal
 import threading
@@ -10,7 +11,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from galpy import potential
-from support import Fudge, cylindrical, mixed_stars, solver
+from support import Fudge, cylindrical, disc_stars, mixed_stars, solver
 
 from galpy_triaxfudge import _progress
 from galpy_triaxfudge._fudge.arguments import default_threads
@@ -83,3 +84,13 @@ def test_an_error_in_the_potential_reaches_the_caller():
 def test_omp_num_threads_is_respected(monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "7,2")
     assert default_threads() == 7
+
+
+@pytest.mark.build_independent
+@pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+@pytest.mark.parametrize("method", ["spawn", "fork"] if hasattr(os, "fork") else ["spawn"])
+def test_other_processes_after_a_threaded_call(method):
+    aA, stars = solver("milky_way", threads=2), disc_stars(10_000, "thick")
+    expected = aA(*stars)
+    with multiprocessing.get_context(method).Pool(1) as pool:
+        assert np.array_equal(pool.apply_async(aA, stars).get(timeout=120), expected)

@@ -1,26 +1,14 @@
-"""The command ``galpy-triaxfudge``."""
-
-import argparse
-import os
-import sys
-from collections.abc import Sequence
+"""The demonstration: actions of the Milky Way's globular clusters."""
 
 import numpy as np
 from galpy.orbit import Orbit
 
-from . import __version__, models
-from ._fudge.solution import OrbitClass
-from ._fudge.solver import actionAngleTriaxialStaeckelFudge
+from .. import models
+from .._fudge.solution import CLASS_NAMES, OrbitClass
+from .._fudge.solver import actionAngleTriaxialStaeckelFudge
 
 RO, VO = 8.0, 220.0
 SHOWN = 12
-CLASS_NAMES = {
-    OrbitClass.BOX: "box",
-    OrbitClass.SHORT_AXIS_LOOP: "short-axis loop",
-    OrbitClass.INNER_LONG_AXIS_LOOP: "inner long-axis loop",
-    OrbitClass.OUTER_LONG_AXIS_LOOP: "outer long-axis loop",
-    OrbitClass.NONE: "no result",
-}
 
 
 def demonstrate(show_all: bool) -> None:
@@ -45,22 +33,3 @@ def demonstrate(show_all: bool) -> None:
     for orbit_class, name in CLASS_NAMES.items():
         if count := np.count_nonzero(solution.orbit_class == orbit_class):
             print(f"{count:4d}  {name}")
-
-
-def main(argv: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(
-        prog="galpy-triaxfudge",
-        description="Actions in triaxial potentials. With no arguments, a demonstration on the "
-        "Milky Way's globular clusters.",
-    )
-    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
-    parser.add_argument("--all", action="store_true", help="list every cluster")
-    options = parser.parse_args(argv)
-    try:
-        demonstrate(options.all)
-        sys.stdout.flush()
-    except KeyboardInterrupt:
-        return 130
-    except BrokenPipeError:  # the reader, such as head, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    return 0

@@ -1,0 +1,80 @@
+"""The time and memory of the actions command, and the cost of a star under Dask."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+from astropy.table import Table
+from common import seconds
+
+import galpy_triaxfudge as ours
+
+COMMAND = "import sys; from galpy_triaxfudge._command import main; sys.exit(main())"
+
+
+def gaia_like(rows: int) -> Table:
+    random = np.random.default_rng(0)
+    table = Table({"source_id": 2**62 + np.arange(rows), "ra": random.uniform(0, 360, rows)})
+    table["dec"] = np.degrees(np.arcsin(random.uniform(-1, 1, rows)))
+    table["parallax"] = random.lognormal(-0.5, 0.7, rows)
+    for name in ("pmra", "pmdec"):
+        table[name] = random.normal(0, 10, rows) * table["parallax"]
+    table["radial_velocity"] = random.normal(0, 50, rows)
+    for name, error in (
+        ("parallax", 0.02),
+        ("pmra", 0.02),
+        ("pmdec", 0.02),
+        ("radial_velocity", 3),
+    ):
+        table[f"{name}_error"] = np.float32(error)
+    table["pmra_pmdec_corr"] = np.float32(0.3)
+    return table
+
+
+def time_command(folder: str, rows: int, *options: str) -> None:
+    source, target = Path(folder, f"{rows}.fits"), Path(folder, "out.fits")
+    if not source.exists():
+        gaia_like(rows).write(source)
+    line = [source, "-o", target, "--overwrite", "--potential", "law-majewski-2010", *options]
+    cores = {name: value for name, value in os.environ.items() if name != "OMP_NUM_THREADS"}
+    start = time.perf_counter()
+    child = subprocess.Popen(
+        [sys.executable, "-c", COMMAND, "actions", *line], stdout=subprocess.DEVNULL, env=cores
+    )
+    _, failed, used = os.wait4(child.pid, 0)
+    if failed:
+        sys.exit("The command failed.")
+    took = time.perf_counter() - start
+    print(f"{rows:>10} rows {' '.join(options):<14}{took:6.1f} s {used.ru_maxrss / 1e6:5.2f} GB")
+
+
+def time_dask(folder: str, rows: int) -> None:
+    import dask.dataframe
+    from distributed import Client, LocalCluster
+
+    frame = gaia_like(rows).to_pandas()
+    dask.dataframe.from_pandas(frame, chunksize=500_000).to_parquet(f"{folder}/in")
+    aA = ours.actionAngleTriaxialStaeckelFudge(ours.models.law_majewski_2010())
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster, Client(cluster) as dk:
+        dk.run(lambda: ours.__version__)  # so that importing is not timed
+        lazy = ours.add_actions(dask.dataframe.read_parquet(f"{folder}/in"), aA)
+        took = seconds(lambda: lazy.to_parquet(f"{folder}/out"))
+    print(
+        f"Dask, Parquet to Parquet: {2 * took * 1e9 / rows / 3600:.1f} core-hours a billion stars"
+    )
+
+
+def main() -> None:
+    warnings.simplefilter("ignore")
+    with tempfile.TemporaryDirectory() as folder:
+        time_command(folder, 10)
+        time_command(folder, 1_000_000)
+        time_command(folder, 1_000_000, "--samples", "100")
+        time_command(folder, 10_000_000)
+        time_dask(folder, 10_000_000)

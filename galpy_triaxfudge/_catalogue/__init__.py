@@ -1,0 +1,1 @@
+"""Tables of stars in, the same tables with actions out."""

@@ -1,0 +1,187 @@
+"""A solver and its settings, which turn a catalogue's columns into new ones."""
+
+import secrets
+from collections.abc import Mapping
+from typing import Any
+
+import galpy
+import numpy as np
+from astropy import units as u
+
+from .. import _galpy
+from .._fudge.arguments import Stars, check_count
+from .._fudge.base import Solver
+from .._fudge.columns import Column
+from .._fudge.delta import NAMED
+from .._fudge.dispatch import for_each_chunk
+from .._fudge.engine import EVERYTHING, FREQUENCIES, Results
+from .._fudge.solution import OrbitClass, Status
+from .._fudge.units import UNITS, Scales, parse_scales
+from .._galpy import Array
+from .._version import __version__
+from .draws import PERCENTILES, draw, percentiles
+from .layout import Layout, Source
+from .sky import Sun
+
+MOST_SAMPLES = 1_000_000
+SAMPLED = ["J1", "J2", "J3", "Omega1", "Omega2", "Omega3"]
+USUAL = [*SAMPLED, "theta1", "theta2", "theta3", "orbit_class", "status"]
+CLASSES = [*list(OrbitClass)[1:], OrbitClass.NONE]
+LABEL = np.int16  # FITS and VOTable have no signed byte
+
+
+def _numbers(column: Any, name: Any) -> Column:
+    """Wrap an astropy, numpy or pandas column, without a copy if it holds plain numbers."""
+    if hasattr(column, "isna") and not (
+        isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiu"
+    ):
+        column = column.astype(object).where(column.notna(), np.nan)
+    mask = getattr(column, "mask", None)
+    mask = mask if isinstance(mask, np.ndarray) else None
+    data = np.asarray(getattr(column, "unmasked", column))
+    if data.ndim != 1:
+        raise ValueError(f"Column '{name}' must have one number in each row.")
+    if data.dtype.kind not in "fiu":
+        try:
+            data = np.where(False if mask is None else mask, np.nan, data.astype(object))
+            data = data.astype(float)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"Column '{name}' must hold numbers: {error}.") from None
+    return Column(data, mask, 1.0)
+
+
+class Job:
+    """The arguments are those of `add_actions`. A job never changes, and it pickles."""
+
+    def __init__(
+        self,
+        solver: Solver,
+        layout: Layout,
+        *,
+        ro: Any,
+        vo: Any,
+        zo: Any,
+        solarmotion: Any,
+        samples: int,
+        seed: int | None,
+        prefix: str,
+        full: bool,
+    ) -> None:
+        if not isinstance(solver, Solver):
+            raise TypeError(
+                "aA must be one of this package's solvers, such as "
+                f"actionAngleTriaxialStaeckelFudge(pot), not {type(solver).__name__}."
+            )
+        self.solver, self.layout, self.prefix, self.full = solver, layout, prefix, full
+        self.samples = check_count(samples, "samples", 0, MOST_SAMPLES)
+        self.seed = secrets.randbits(32) if seed is None else check_count(seed, "seed", 0, 2**63)
+        ro, vo = parse_scales(ro, vo)
+        own, usual = _galpy.set_scales_of(solver), _galpy.scales_of(solver)
+        fixed = [own[k] or solver._potential_scales[k] for k in (0, 1)]
+        self.scales = Scales(fixed[0] or ro or usual[0], fixed[1] or vo or usual[1], True)
+        self.ro, self.vo = ro or self.scales.ro, vo or self.scales.vo
+        self.sun = Sun(self.ro, self.vo, zo, solarmotion)
+
+    def settings(self, sources: Mapping[str, Source]) -> dict[str, Any]:
+        """Return the metadata, under names that are short enough for FITS."""
+        solver = self.solver
+        named = [name for name, source in NAMED.items() if source == solver._foci.source]
+        given = [f"{part.data[0] * self.scales.ro:.12g} kpc" for part in solver._foci.columns]
+        read = [f"{role}={s.column} {s.unit}".strip() for role, s in sources.items()]
+        found: dict[str, Any] = {
+            "VERS": f"galpy_triaxfudge {__version__}, galpy {galpy.__version__}",
+            "TERMS": " ".join(repr(_galpy.potential_of(solver)).split()),
+            "SCALE": f"{self.scales.ro:.12g} kpc, {self.scales.vo:.12g} km/s",
+            "METH": ", ".join([type(solver).__name__, *solver._settings()]),
+            "DELTA": ", ".join(named or given),
+            "CONV": solver._convention,
+            "COLS": ", ".join(read),
+        }
+        if self.layout.handedness:
+            found["HAND"] = self.layout.handedness
+        else:
+            found["SUN"] = (
+                f"ro={self.ro:.12g} kpc, vo={self.vo:.12g} km/s, zo={self.sun.zo:.12g} kpc, "
+                f"solarmotion={self.sun.motion}"
+            )
+        if self.samples:
+            found |= {"SAMPL": self.samples, "SEED": self.seed}
+        return {f"TF_{key}": value for key, value in found.items()}
+
+    def _solve(self, six: Array, by_parallax: bool, output: int) -> Results:
+        xv = six
+        if not self.layout.handedness:
+            distance = 1.0 / six[2] if by_parallax else six[2]
+            xv = self.sun.galactocentric(np.array([*six[:2], distance, *six[3:]]))
+        flip = -1.0 if self.layout.handedness == "right" else 1.0
+        factors = np.outer([1.0 / self.scales.ro, 1.0 / self.scales.vo], [flip, 1.0, 1.0]).ravel()
+        columns = [Column(row, None, factor) for row, factor in zip(xv, factors, strict=True)]
+        stars = Stars(columns, xv.shape[1:], cartesian=True)
+        return self.solver._solve_serially(stars, output, self.scales)
+
+    def _sampled(self, values: dict[str, Array], status: Array) -> dict[str, Array]:
+        draws = draw(values, self.samples, self.seed)
+        found, labels = self._solve(draws.reshape(6, -1), "parallax" in values, FREQUENCIES)
+        usable = np.isfinite(draws).all(axis=(0, 2)) & (status != Status.INVALID)
+        spread = percentiles(found.reshape(draws.shape))
+        spread[:, ~usable | (status == Status.UNBOUND)] = np.nan
+        new = {
+            f"{name}_p{share}": spread[row, :, k]
+            for row, name in enumerate(SAMPLED)
+            for k, share in enumerate(PERCENTILES)
+        }
+        for kind in CLASSES:
+            share = np.mean(labels[1].reshape(draws.shape[1:]) == kind.value, axis=1)
+            new[f"p_{kind.name.lower()}"] = np.where(usable, share, np.nan)
+        return new
+
+    def _chunk(self, values: dict[str, Array]) -> tuple[dict[str, Array], dict[str, Any]]:
+        six = np.array(list(values.values())[:6])
+        if "dec" in values:
+            six[:, np.abs(six[1]) > 90.0] = np.nan
+        with np.errstate(all="ignore"):  # bad input becomes NaN, and so a status
+            results = self._solve(six, "parallax" in values, EVERYTHING)
+            solution = self.solver._as_solution(results, six.shape[1:], self.scales)
+            sampled = self._sampled(values, solution.status) if self.samples else {}
+        new, units = {}, {}
+        for name, (column, kind) in solution._columns().items():
+            if self.full or name in USUAL or name.endswith("_error"):
+                new[name] = column if kind else column.astype(LABEL)
+                units[name] = u.rad / u.Gyr if kind == "frequency" else UNITS.get(kind or "")
+        units |= {name: units.get(name.partition("_")[0]) for name in sampled}
+        return new | sampled, units
+
+    def run(
+        self,
+        data: Any,
+        sources: Mapping[str, Source],
+        threads: int,
+        patience: float | None,
+    ) -> tuple[dict[str, Array], dict[str, Any]]:
+        """Return the new columns and their units. ``patience`` delays the progress bar."""
+        columns = {role: _numbers(data[s.column], s.column) for role, s in sources.items()}
+
+        def solve(part: slice) -> tuple[dict[str, Array], dict[str, Any]]:
+            return self._chunk({k: columns[k].chunk(part) * s.factor for k, s in sources.items()})
+
+        empty, units = solve(slice(0, 0))
+        new = {name: np.empty(len(data), column.dtype) for name, column in empty.items()}
+        names = getattr(data, "columns", None)
+        names = set(data.dtype.names if names is None else names)
+        for name in new:
+            if self.prefix + name in names:
+                raise ValueError(
+                    f"The catalogue already has a column '{self.prefix + name}'. Name the new "
+                    "columns differently with --prefix (prefix= in Python)."
+                )
+
+        def work(part: slice) -> None:
+            for name, column in solve(part)[0].items():
+                new[name][part] = column
+
+        size = max(self.solver._chunk // (1 + self.samples), 1)
+        for_each_chunk(work, len(data), size, threads, patience=patience)
+        return (
+            {self.prefix + name: column for name, column in new.items()},
+            {self.prefix + name: unit for name, unit in units.items()},
+        )

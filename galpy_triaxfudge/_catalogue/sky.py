@@ -1,0 +1,66 @@
+"""From what is measured on the sky to galpy's Galactocentric frame."""
+
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from galpy.orbit import Orbit
+
+from .._galpy import Array
+
+SOLAR_HEIGHT = 0.0208  # kpc, as in galpy
+SOLAR_MOTIONS = ("schoenrich", "hogg", "dehnen")
+KMS_PER_MAS_YR_KPC = u.mas.to(u.rad) * (u.kpc / u.yr).to(u.km / u.s)
+
+
+def _numbers(value: Any, unit: Any, shape: tuple[int, ...], complaint: str) -> Array:
+    try:
+        numbers = u.Quantity(value, unit).value
+    except (TypeError, ValueError):
+        raise ValueError(complaint) from None
+    if np.shape(numbers) != shape or not np.isfinite(numbers).all():
+        raise ValueError(complaint)
+    return numbers
+
+
+class Sun:
+    """The turn and shift from ICRS, read off an ``Orbit`` so that both give the same stars."""
+
+    def __init__(self, ro: float, vo: float, zo: Any, solarmotion: Any) -> None:
+        self.zo = float(_numbers(zo, u.kpc, (), f"zo must be one finite length, not {zo!r}."))
+        if not (isinstance(solarmotion, str) and solarmotion in SOLAR_MOTIONS):
+            complaint = f"solarmotion must be [-U, V, W] or one of {', '.join(SOLAR_MOTIONS)}."
+            solarmotion = _numbers(solarmotion, u.km / u.s, (3,), complaint).tolist()
+        self.motion = solarmotion
+        # Stars at rest a kiloparsec away, both ways along three perpendicular lines.
+        axes = np.array([[2.0, 2.0, 1.0], [-2.0, 1.0, 2.0], [1.0, -2.0, 2.0]]) / 3.0
+        x, y, z = np.vstack([axes, -axes]).T
+        seen = np.degrees([np.arctan2(y, x), np.arcsin(z)]), np.ones(6), np.zeros((3, 6))
+        probes = Orbit(
+            np.vstack(seen).T, radec=True, ro=ro, vo=vo, zo=self.zo, solarmotion=solarmotion
+        )
+        xv = np.array(
+            [getattr(probes, k)(quantity=False) for k in ["x", "y", "z", "vx", "vy", "vz"]]
+        )
+        self._shift = xv.mean(axis=1)
+        self._turn = 0.5 * (xv[:3, :3] - xv[:3, 3:]) @ axes
+
+    def galactocentric(self, seen: Array) -> Array:
+        """Turn ra, dec, distance, pmra, pmdec and radial velocity into x, y, z, vx, vy, vz."""
+        ra, dec, distance, pmra, pmdec, radial = seen
+        distance = np.where(distance > 0.0, distance, np.nan)
+        ra, dec = np.radians(ra), np.radians(dec)
+        cos_ra, sin_ra, cos_dec, sin_dec = np.cos(ra), np.sin(ra), np.cos(dec), np.sin(dec)
+        east, north = KMS_PER_MAS_YR_KPC * distance * pmra, KMS_PER_MAS_YR_KPC * distance * pmdec
+        across, outwards = distance * cos_dec, radial * cos_dec - north * sin_dec
+        position = across * cos_ra, across * sin_ra, distance * sin_dec
+        velocity = (
+            outwards * cos_ra - east * sin_ra,
+            outwards * sin_ra + east * cos_ra,
+            radial * sin_dec + north * cos_dec,
+        )
+        # A matrix product would round differently for different numbers of stars.
+        turned = [
+            a * x + b * y + c * z for x, y, z in (position, velocity) for a, b, c in self._turn
+        ]
+        return np.array(turned) + self._shift[:, None]

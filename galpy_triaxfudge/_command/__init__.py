@@ -1,0 +1,68 @@
+"""The command ``galpy-triaxfudge``."""
+
+import argparse
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from .._version import __version__
+from . import actions
+from .demonstration import demonstrate
+
+PROGRAM = "galpy-triaxfudge"
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog=PROGRAM,
+        description="Actions in triaxial potentials. With no arguments, a demonstration on the "
+        "Milky Way's globular clusters.",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    parser.add_argument("--all", action="store_true", help="list every cluster")
+    parser.set_defaults(run=lambda options: demonstrate(options.all))
+    commands = parser.add_subparsers(title="commands")
+    for name, module, purpose in (("actions", actions, "add actions to a catalogue of stars"),):
+        command = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.")
+        module.define(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"{PROGRAM}: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """Let a scheduler's SIGTERM clear up as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(argv)
+    try:
+        with _termination_as_interrupt(), warnings.catch_warnings(record=True) as caught:
+            options.run(options)
+        for message in dict.fromkeys(str(warning.message) for warning in caught):
+            _say("warning", message)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (OSError, TypeError, ValueError) as error:
+        _say("error", error)
+        return 1
+    return 0

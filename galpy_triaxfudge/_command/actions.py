@@ -1,0 +1,178 @@
+"""``galpy-triaxfudge actions``: a catalogue in, the same catalogue with actions out."""
+
+import argparse
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.table import Table
+from matplotlib.figure import Figure
+
+from .. import plots
+from .._accurate.averaged import actionAngleTriaxialAveraged
+from .._accurate.spectral import actionAngleTriaxialSpectral
+from .._catalogue import files
+from .._catalogue.job import Job
+from .._catalogue.layout import Layout, Source
+from .._catalogue.sky import SOLAR_HEIGHT, SOLAR_MOTIONS
+from .._catalogue.tables import extend_table, sources_of
+from .._fudge.arguments import CONVENTIONS
+from .._fudge.delta import NAMED
+from .._fudge.solution import Status
+from .._fudge.solver import actionAngleTriaxialStaeckelFudge
+from .._fudge.units import UNITS, shared_scales
+from .._potentials.components import terms_of
+from .._torus.iterative import actionAngleTriaxialIterativeTorus
+from .potentials import NAMES, load_potential
+
+METHODS: dict[str, Any] = {
+    "fudge": actionAngleTriaxialStaeckelFudge,
+    "averaged": actionAngleTriaxialAveraged,
+    "spectral": actionAngleTriaxialSpectral,
+    "torus": actionAngleTriaxialIterativeTorus,
+}
+MEANINGS = {
+    Status.OK: "ok",
+    Status.MIXED: "mixed: valid, but between two classes",
+    Status.UNBOUND: "unbound (NaN)",
+    Status.INVALID: "invalid (NaN): a value is missing or impossible, such as a negative parallax",
+    Status.NOT_CONVERGED: "not converged: the best estimate is given",
+}
+PICTURES = (".png", ".pdf", ".svg", ".jpg")
+
+
+def _pair(text: str) -> tuple[str, str]:
+    role, _, value = text.partition("=")
+    if not value:
+        raise argparse.ArgumentTypeError(f"'{text}' needs the form QUANTITY=VALUE")
+    return role, value
+
+
+def _name_or_numbers(names: Any, counts: tuple[int, ...]) -> Any:
+    def parse(text: str) -> Any:
+        try:
+            value = text if text in names else tuple(map(float, text.split(",")))
+        except ValueError:
+            value = ()
+        if text in names or len(value) in counts:
+            return value
+        listed = " or ".join(map(str, counts))
+        raise argparse.ArgumentTypeError(
+            f"give {', '.join(names)}, or {listed} numbers with commas"
+        )
+
+    return parse
+
+
+def define(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("input", metavar="IN", type=Path, help="FITS, ECSV, CSV, VOTable, Parquet or HDF5")
+    add("-o", "--output", metavar="OUT", type=Path, required=True, help="in any of those formats")
+    add("--potential", metavar="NAME", required=True, help=f"{', '.join(NAMES)}, or FILE.py:NAME")
+    add("--overwrite", action="store_true", help="replace OUT, and the picture, if they exist")
+    add("--plot", metavar="PICTURE", type=Path, nargs="?", const=True, help="draw action space")
+    add("--prefix", default="", help="put this before the name of each new column")
+    add("--full", action="store_true", help="also add axis, sense, energy, foci and limits")
+    add = parser.add_argument_group("solver").add_argument
+    add("--method", choices=METHODS, default="fudge", help="by default the fudge")
+    add("--delta", type=_name_or_numbers(NAMED, (1, 2)), help="closed-loop, fit, or D1,D2 in kpc")
+    add("--convention", choices=CONVENTIONS, default="galpy", help="by default galpy's")
+    add("--threads", metavar="N", type=int, help="by default every core")
+    add("--samples", metavar="N", type=int, default=0, help="draws from each star's errors")
+    add("--seed", type=int, help="makes the draws repeatable")
+    add = parser.add_argument_group("input").add_argument
+    pairs: dict[str, Any] = {"type": _pair, "action": "append", "default": []}
+    add("--column", metavar="QUANTITY=NAME", **pairs, help="such as radial_velocity=vlos")
+    add("--unit", metavar="QUANTITY=UNIT", **pairs, help="such as distance=pc")
+    add("--handedness", choices=("left", "right"), help="of x, y, z: galpy's left, astropy's right")
+    add("--encoding", help="of a text file that is neither UTF-8 nor UTF-16")
+    add = parser.add_argument_group("the Sun, as in galpy's Orbit").add_argument
+    add("--ro", type=float, help="radius in kpc; by default the potential's")
+    add("--vo", type=float, help="circular speed in km/s; by default the potential's")
+    add("--zo", type=float, default=SOLAR_HEIGHT, help="height in kpc; by default %(default)s")
+    motion = _name_or_numbers(SOLAR_MOTIONS, (3,))
+    add("--solarmotion", type=motion, default=SOLAR_MOTIONS[0], help="a name, or =-U,V,W in km/s")
+
+
+def _solver(options: argparse.Namespace) -> Any:
+    pot = load_potential(options.potential)
+    ro, vo = shared_scales(list(terms_of(pot)))
+    settings = {"ro": ro or options.ro, "vo": vo or options.vo}
+    if isinstance(options.delta, tuple):
+        settings["delta"] = tuple(d * UNITS["length"] for d in (0.0, *options.delta)[-2:])
+    elif options.delta:
+        settings["delta"] = options.delta
+    if options.delta and options.method == "spectral":
+        raise ValueError("The spectral method needs no foci. Leave out --delta.")
+    method = METHODS[options.method]
+    return method(pot, convention=options.convention, threads=options.threads, **settings)
+
+
+def _report_input(job: Job, sources: Mapping[str, Source]) -> None:
+    for assumed, title in ((False, "Units as given"), (True, "Units assumed")):
+        chosen = [s for k, s in sources.items() if s.assumed == assumed and "_corr" not in k]
+        if chosen:
+            print(f"{title}: {', '.join(f'{s.column} in {s.unit}' for s in chosen)}")
+    settings = job.settings(sources)
+    print(f"Sun: {settings['TF_SUN']}" if "TF_SUN" in settings else f"{settings['TF_HAND']}-handed")
+    print(f"Solver: {settings['TF_METH']}; foci: {settings['TF_DELTA']}")
+    if job.samples:
+        correlations = sum(role.endswith("_corr") for role in sources)
+        print(f"Samples: {job.samples}, with {correlations} correlations and seed {job.seed}")
+
+
+def _report_output(table: Table, prefix: str) -> None:
+    status = np.asarray(table[f"{prefix}status"])
+    for code, meaning in MEANINGS.items():
+        if count := np.count_nonzero(status == code.value):
+            print(f"{count:>10}  {meaning}")
+    if f"{prefix}p_none" in table.colnames:
+        unusable = np.isnan(table[f"{prefix}p_none"]) & (status != Status.INVALID.value)
+        if count := np.count_nonzero(unusable):
+            print(f"{count:>10}  without samples: an error or correlation is missing or impossible")
+
+
+def _draw(table: Table, options: argparse.Namespace, path: Path) -> None:
+    actions = np.transpose([table[f"{options.prefix}J{k}"] for k in (1, 2, 3)]) << UNITS["action"]
+    figure = Figure(figsize=(10, 4.5), layout="constrained")
+    classes = table[f"{options.prefix}orbit_class"]
+    for ax, slots in zip(figure.subplots(1, 2), ((1, 0), (1, 2)), strict=True):
+        plots.action_space(actions, classes, slots, options.convention, ax=ax)
+    figure.suptitle(f"{len(table)} stars in {options.potential}")
+    figure.savefig(path, dpi=120)
+
+
+def run(options: argparse.Namespace) -> None:
+    output = options.output
+    picture = output.with_suffix(".png") if options.plot is True else options.plot
+    kind = files.output_format(output)
+    if picture and picture.suffix.lower() not in PICTURES:
+        raise ValueError(f"The picture's name must end with one of {', '.join(PICTURES)}.")
+    for path in filter(None, (output, picture)):
+        files.require_vacant(path, options.overwrite)
+    layout = Layout(
+        dict(options.column), dict(options.unit), options.handedness, bool(options.samples)
+    )
+    table = files.read_catalogue(options.input, layout, options.encoding)
+    sources = sources_of(table, layout)
+    names = "ro", "vo", "zo", "solarmotion", "samples", "seed", "prefix", "full"
+    job = Job(_solver(options), layout, **{name: getattr(options, name) for name in names})
+    _report_input(job, sources)
+    new, units = job.run(table, sources, job.solver._thread_count, patience=0.0)
+    table = extend_table(table, job, sources, new, units)
+    table.meta["TF_POT"] = options.potential
+    with ExitStack() as written:
+        scratch = written.enter_context(files.whole_or_nothing(output, options.overwrite))
+        try:
+            files.write_catalogue(table, scratch)
+        except Exception as error:  # each format's library has its own kinds
+            raise ValueError(f"Cannot write {output}: {error}") from None
+        if picture:
+            scratch = written.enter_context(files.whole_or_nothing(picture, options.overwrite))
+            _draw(table, options, scratch)
+    print(f"Wrote {len(table)} rows to {output}" + (f", and {picture}" if picture else ""))
+    _report_output(table, options.prefix)
+    if kind == "csv":
+        print("CSV holds no units or settings: J is in kpc km/s, Omega in rad/Gyr, theta in rad.")

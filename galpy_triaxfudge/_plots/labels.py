@@ -1,0 +1,39 @@
+"""Axes, colours and labels that the pictures share."""
+
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from matplotlib import pyplot
+
+from .._fudge.arguments import check_convention
+from .._fudge.units import UNITS
+from .._galpy import Array
+
+CLASS_COLOURS = ("#222222", "#0072b2", "#009e73", "#d55e00")
+_ACTIONS = {"galpy": ("1", "2", "3"), "ellipsoidal": (r"\lambda", r"\mu", r"\nu")}
+_WRITTEN = {
+    "length": "kpc",
+    "velocity": "km/s",
+    "action": "kpc km/s",
+    "energy": "km$^2$/s$^2$",
+    "density": "kpc$^{-3}$",
+    "surface density": "kpc$^{-2}$",
+}
+
+
+def axes_or_current(ax: Any) -> Any:
+    return pyplot.gca() if ax is None else ax
+
+
+def action_symbol(slot: int, convention: str) -> str:
+    return f"J_{_ACTIONS[check_convention(convention)][slot]}"
+
+
+def plain(values: Any, kind: str) -> Array:
+    return values.to_value(UNITS[kind]) if isinstance(values, u.Quantity) else np.asarray(values)
+
+
+def label(symbol: str, values: Any, kind: str) -> str:
+    """Name an axis. Quantities are drawn in the usual units, and plain numbers are natural."""
+    return f"${symbol}$ [{_WRITTEN[kind] if isinstance(values, u.Quantity) else 'natural units'}]"

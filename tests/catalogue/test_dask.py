@@ -1,0 +1,50 @@
+"""Lazy catalogues, on threads and on a cluster of two processes."""
+
+import os
+import signal
+from collections import Counter
+
+import dask.array
+import dask.dataframe
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster, as_completed, futures_of
+from support import POTENTIALS, Fudge, mixed_stars, solver
+
+from galpy_triaxfudge import add_actions
+
+pytestmark = pytest.mark.build_independent
+
+
+def test_arrays_are_mapped_lazily():
+    xv = mixed_stars(50) * np.repeat([8.0, 220.0], 3)
+    lazy = add_actions(dask.array.from_array(xv, (16, 2)), solver("halo"), handedness="left")
+    assert isinstance(lazy, dask.array.Array) and lazy.shape == (50,)
+    expected = solver("halo").solve(xv=mixed_stars(50), ro=8.0, vo=220.0).actions[:, 0]
+    assert lazy["J1"].compute() == pytest.approx(expected, rel=1e-9)
+
+
+def test_a_cluster_survives_the_loss_of_a_worker(gaia, tmp_path):
+    class Logged(Fudge):
+        def __setstate__(self, state):
+            with open(tmp_path / "arrivals", "a") as log:
+                print(os.getpid(), file=log)
+            super().__setstate__(state)
+
+    frame, aA = gaia.to_pandas().drop(columns="name"), Logged(POTENTIALS["law_majewski"])
+    options = {"samples": 1000, "seed": 1}
+    expected = add_actions(frame, aA, **options)
+    lazy = add_actions(dask.dataframe.from_pandas(frame, npartitions=30), aA, **options)
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster, Client(cluster) as dk:
+        victim = next(iter(dk.run(os.getpid).values()))
+        running = lazy.persist()
+        parts = futures_of(running)
+        next(as_completed(parts))
+        assert not all(part.done() for part in parts)
+        os.kill(victim, signal.SIGKILL)
+        pd.testing.assert_frame_equal(running.compute(), expected, check_exact=True)
+    arrivals = Counter((tmp_path / "arrivals").read_text().split())
+    del arrivals[str(os.getpid())]  # the scheduler's own copies
+    assert set(arrivals.values()) == {1}
