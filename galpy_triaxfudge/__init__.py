@@ -1,17 +1,29 @@
 """Fast actions, frequencies and angles in triaxial potentials, for galpy."""
 
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
 from . import models, plots
 from ._accurate.averaged import actionAngleTriaxialAveraged
 from ._accurate.spectral import actionAngleTriaxialSpectral
 from ._catalogue.tables import add_actions
-from ._df.actiondf import triaxialActiondf
-from ._df.families import triaxialDoublePowerLawdf, triaxialPowerLawdf
 from ._fudge.solution import OrbitClass, Solution, Status
 from ._fudge.solver import actionAngleTriaxialStaeckelFudge
 from ._potentials.flattened_nfw import FlattenedNFWPotential
 from ._torus.iterative import actionAngleTriaxialIterativeTorus
 from ._torus.mapping import actionAngleTriaxialTorus
 from ._version import __version__ as __version__
+
+if _TYPE_CHECKING:
+    from ._df.actiondf import triaxialActiondf
+    from ._df.families import triaxialDoublePowerLawdf, triaxialPowerLawdf
+
+# galpy.df takes a second to import, which programs that only want actions need not wait for.
+_ON_DEMAND = {
+    "triaxialActiondf": "._df.actiondf",
+    "triaxialDoublePowerLawdf": "._df.families",
+    "triaxialPowerLawdf": "._df.families",
+}
 
 __all__ = [
     "FlattenedNFWPotential",
@@ -30,3 +42,13 @@ __all__ = [
     "triaxialDoublePowerLawdf",
     "triaxialPowerLawdf",
 ]
+
+
+def __getattr__(name: str) -> object:
+    if name not in _ON_DEMAND:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(_import_module(_ON_DEMAND[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -14,6 +14,7 @@ import numpy as np
 from astropy.table import Column, MaskedColumn, Table
 from astropy.units import UnitsWarning
 
+from .fits import write_fits
 from .layout import Layout
 from .text import decoded, read_text
 
@@ -143,7 +144,7 @@ def write_catalogue(table: Table, path: Path) -> None:
     table = Table(columns, names=table.colnames, meta=meta, copy=False)
     if kind == "fits":
         table.meta = {key: _ascii(value) for key, value in meta.items()}
-        table.write(path, format=kind)
+        write_fits(table, path)
     elif kind == "votable":  # astropy stores no other metadata there
         settings = [f"{key}: {value}" for key, value in meta.items() if str(key).startswith("TF_")]
         table.meta["description"] = "\n".join([meta.get("description") or "", *settings]).strip()

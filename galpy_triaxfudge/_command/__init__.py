@@ -1,6 +1,7 @@
 """The command ``galpy-triaxfudge``."""
 
 import argparse
+import gc
 import os
 import signal
 import sys
@@ -51,6 +52,7 @@ def _termination_as_interrupt() -> Iterator[None]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    gc.freeze()  # so that no collection, the last one included, walks through every import
     options = _parser().parse_args(argv)
     try:
         with _termination_as_interrupt(), warnings.catch_warnings(record=True) as caught:

@@ -14,7 +14,7 @@ from pyarrow import parquet
 from support import columns, solver
 
 from galpy_triaxfudge import __version__
-from galpy_triaxfudge._catalogue import files
+from galpy_triaxfudge._catalogue import files, fits
 
 pytestmark = pytest.mark.build_independent
 NEW = [
@@ -79,6 +79,17 @@ def test_awkward_columns_survive(kind, gaia, command):
     assert [found[name].tolist() for name in ("flag", "count")] == [
         table[name].tolist() for name in ("flag", "count")
     ]
+
+
+def test_fits_rows_are_those_that_astropy_writes(gaia, tmp_path, monkeypatch):
+    monkeypatch.setattr(fits, "BLOCK_BYTES", 1000)
+    gaps = np.arange(161) % 3 == 1
+    gaia["name"], gaia["flag"] = np.asarray(gaia["name"], "S"), gaps
+    for kind in ("f4", "i2", "i8"):
+        gaia[kind] = MaskedColumn(np.arange(161, dtype=kind), mask=gaps, fill_value=-1)
+    gaia.write(tmp_path / "theirs.fits")
+    fits.write_fits(gaia, tmp_path / "ours.fits")
+    assert (tmp_path / "ours.fits").read_bytes() == (tmp_path / "theirs.fits").read_bytes()
 
 
 def test_parquet_from_elsewhere_keeps_integers_that_have_gaps(gaia, command):
