@@ -3,7 +3,7 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from . import models, plots
+from . import diagnostics, models, plots
 from ._accurate.averaged import actionAngleTriaxialAveraged
 from ._accurate.spectral import actionAngleTriaxialSpectral
 from ._catalogue.tables import add_actions
@@ -36,6 +36,7 @@ __all__ = [
     "actionAngleTriaxialStaeckelFudge",
     "actionAngleTriaxialTorus",
     "add_actions",
+    "diagnostics",
     "models",
     "plots",
     "triaxialActiondf",

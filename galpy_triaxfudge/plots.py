@@ -1,5 +1,21 @@
-"""Pictures of actions, foci, sections and models. Each takes ``ax=`` and returns the axes."""
+"""Pictures of actions, foci, sections and models.
 
-from ._plots.actions import action_space
+Each function takes ``ax=``, draws on the current axes without it, and returns the axes.
+Quantities are drawn in kpc and km/s, and plain numbers are labelled as natural units.
+"""
 
-__all__ = ["action_space"]
+from ._plots.actions import action_space, along_orbit, energy_surface
+from ._plots.foci import closed_loop_scatter, foci
+from ._plots.maps import density_map, projected_map
+from ._plots.sections import surface_of_section
+
+__all__ = [
+    "action_space",
+    "along_orbit",
+    "closed_loop_scatter",
+    "density_map",
+    "energy_surface",
+    "foci",
+    "projected_map",
+    "surface_of_section",
+]

@@ -48,7 +48,7 @@ class Batch:
     @property
     def periods(self) -> Array:
         """The period of the middle one of each star's three frequencies."""
-        circular = self.engine.orbital_frequency(self.first.values[ENERGY])
+        circular = self.engine.ladder.orbital_frequency(self.first.values[ENERGY])
         middle = np.median(self.first.values[3:6], axis=0)
         return 2.0 * np.pi / np.fmin(np.fmax(middle, 0.3 * circular), 10.0 * circular)
 
@@ -85,7 +85,7 @@ class RefiningSolver(Solver):
     @property
     def _least_action(self) -> float:
         """An action below this is rounding: the star is at rest at the centre."""
-        return ROUNDING * self._engine.action_scale
+        return ROUNDING * self._engine.ladder.action_scale
 
     @property
     def _least_error(self) -> float:

@@ -1,4 +1,4 @@
-"""Stretches of orbit centred on each star, from the kernel's integrator."""
+"""Stretches of orbit, from the kernel's integrator."""
 
 import numpy as np
 from scipy.integrate import DOP853
@@ -18,19 +18,16 @@ def sample_times(count: int) -> Array:
     return np.arange(count) - 0.5 * (count - 1)
 
 
+def advance(engine: Engine, xv: Array, intervals: Array, times: Array, tolerance: float) -> Array:
+    """Return principal coordinates (6, n, times) at each star's interval times positive times."""
+    tracks = np.empty((*xv.shape, times.size))
+    integrate_orbits(engine.field, _TABLEAU, _NODES, tolerance, xv, intervals, times, tracks)
+    return tracks
+
+
 def follow(engine: Engine, xv: Array, intervals: Array, count: int, tolerance: float) -> Array:
     """Return principal coordinates (6, n, count) at ``intervals`` times ``sample_times``."""
-    half = count // 2
-    stars = xv.shape[1]
-    halves = np.empty((6, 2 * stars, half))
-    integrate_orbits(
-        engine.field,
-        _TABLEAU,
-        _NODES,
-        tolerance,
-        np.hstack([xv, xv]),
-        np.concatenate([-intervals, intervals]),
-        sample_times(count)[half:],
-        halves,
-    )
-    return np.concatenate([halves[:, :stars, ::-1], halves[:, stars:]], axis=2)
+    both_ways, times = np.concatenate([-intervals, intervals]), sample_times(count)[count // 2 :]
+    halves = advance(engine, np.hstack([xv, xv]), both_ways, times, tolerance)
+    before, after = np.split(halves, 2, axis=1)
+    return np.concatenate([before[..., ::-1], after], axis=2)

@@ -10,7 +10,7 @@ from astropy import units as u
 
 from .. import _galpy
 from .._fudge.arguments import Stars, check_count
-from .._fudge.base import Solver
+from .._fudge.base import Solver, require_solver
 from .._fudge.columns import Column
 from .._fudge.delta import NAMED
 from .._fudge.dispatch import for_each_chunk
@@ -67,12 +67,8 @@ class Job:
         prefix: str,
         full: bool,
     ) -> None:
-        if not isinstance(solver, Solver):
-            raise TypeError(
-                "aA must be one of this package's solvers, such as "
-                f"actionAngleTriaxialStaeckelFudge(pot), not {type(solver).__name__}."
-            )
-        self.solver, self.layout, self.prefix, self.full = solver, layout, prefix, full
+        self.solver = require_solver(solver)
+        self.layout, self.prefix, self.full = layout, prefix, full
         self.samples = check_count(samples, "samples", 0, MOST_SAMPLES)
         self.seed = secrets.randbits(32) if seed is None else check_count(seed, "seed", 0, 2**63)
         ro, vo = parse_scales(ro, vo)

@@ -11,10 +11,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from .._version import __version__
-from . import actions
+from . import actions, paper
 from .demonstration import demonstrate
 
 PROGRAM = "galpy-triaxfudge"
+COMMANDS = (
+    ("actions", actions, "Add actions to a catalogue of stars."),
+    ("paper", paper, "Redraw the figures of Sanders & Binney (2015), in about ten minutes."),
+)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -27,8 +31,8 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--all", action="store_true", help="list every cluster")
     parser.set_defaults(run=lambda options: demonstrate(options.all))
     commands = parser.add_subparsers(title="commands")
-    for name, module, purpose in (("actions", actions, "add actions to a catalogue of stars"),):
-        command = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.")
+    for name, module, purpose in COMMANDS:
+        command = commands.add_parser(name, help=purpose, description=purpose)
         module.define(command)
         command.set_defaults(run=module.run)
     return parser

@@ -10,7 +10,7 @@ from galpy.orbit import Orbit
 
 from .. import _galpy
 from .._fudge.arguments import check_count, common_shape, to_cylindrical
-from .._fudge.base import Solver
+from .._fudge.base import require_solver
 from .._fudge.columns import read_column
 from .._fudge.units import Scales, parse_scales, require_same_scales, scales_for_call
 from .._galpy import Array
@@ -96,11 +96,7 @@ class triaxialActiondf(df):
         self._space = PhaseSpace(f, read_odd_parts(odd, aA._engine.potential.symmetry), aA)
 
     def _take_scales(self, aA: Any, ro: Any, vo: Any) -> None:
-        if not isinstance(aA, Solver):
-            raise TypeError(
-                f"aA must be a solver such as actionAngleTriaxialStaeckelFudge, not {aA!r}."
-            )
-        own, solvers = parse_scales(ro, vo), _galpy.set_scales_of(aA)
+        own, solvers = parse_scales(ro, vo), _galpy.set_scales_of(require_solver(aA))
         require_same_scales("The model", own, "the solver", solvers)
         require_same_scales("The model", own, "the potential", aA._potential_scales)
         df.__init__(self, ro=own[0] or solvers[0], vo=own[1] or solvers[1])

@@ -37,7 +37,7 @@ def action_space_mass(space: PhaseSpace) -> float:
     triangle = np.array([a * b, 1.0 - a, a * (1.0 - b)])
     area = np.outer(weights, weights).ravel() * a
     steps = np.arange(np.log(ACTION_RANGE[0]), np.log(ACTION_RANGE[1]), ACTION_STEP)
-    sizes = space.solver._engine.action_scale * np.exp(steps)
+    sizes = space.solver._engine.ladder.action_scale * np.exp(steps)
     f = even_part(space.f, (triangle[:, None] * sizes[:, None]).reshape(3, -1))
     shells = (2.0 * np.pi * sizes) ** 3 * ACTION_STEP * (f.reshape(sizes.size, -1) @ area)
     for end, before, where in ((0, 1, "small"), (-1, -2, "large")):

@@ -20,9 +20,11 @@ MOST_AT_TOP = 1e-3  # of the density, in the pilot's fastest stars, where more l
 
 
 def top_speed(engine: Engine, x: Array) -> Array:
-    reach = REACH_WITHOUT_ESCAPE if engine.has_no_escape else REACH
+    reach = REACH_WITHOUT_ESCAPE if engine.ladder.has_no_escape else REACH
     reach = reach * np.maximum(np.linalg.norm(x, axis=0), engine.potential.survey.structure_to)
-    return np.sqrt(2.0 * np.maximum(engine.energy_of_reach(reach) - engine.potential_at(x), 0.0))
+    return np.sqrt(
+        2.0 * np.maximum(engine.ladder.energy_of_reach(reach) - engine.potential_at(x), 0.0)
+    )
 
 
 def hemisphere(u: Array, v: Array, turn: float = 2.0 * np.pi) -> Array:
@@ -58,7 +60,9 @@ def run_pilot(space: PhaseSpace, x: Array) -> Pilot:
     f = np.nan_to_num(space.at(x, speed * hemisphere(u[1], u[2])[:, None]).even)
     weights = f * speed**3 * (-8.0 * np.pi * np.log(SLOWEST) * u[0])
     total = weights.sum(axis=1)
-    if engine.has_no_escape and np.any(weights[:, u[0] < 0.05].sum(axis=1) > MOST_AT_TOP * total):
+    if engine.ladder.has_no_escape and np.any(
+        weights[:, u[0] < 0.05].sum(axis=1) > MOST_AT_TOP * total
+    ):
         raise ValueError(
             "The density diverges, or nearly: the potential has no escape speed, and f falls "
             "too slowly at large actions."

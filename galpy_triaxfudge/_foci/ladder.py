@@ -28,6 +28,7 @@ POWER_TOLERANCE = 0.02
 # Where the order of the axes changes, the three planes' foci must be made to add up. The
 # largest takes the difference; this power hands it over smoothly to the next.
 HANDOVER_POWER = 16
+LEVEL = 1e-3  # of the squared circular speed: below this a potential has levelled off
 CORE_POWER = 1.8  # a potential that rises from its centre as a higher power of r has a core
 
 
@@ -36,6 +37,7 @@ class Ladder:
     heights: Array
     energies: Array
     rungs: Array
+    scale: float  # a radius amid the potential's structure
 
     @property
     def reaches(self) -> Array:
@@ -44,6 +46,45 @@ class Ladder:
     @property
     def depths(self) -> Array:
         return self.rungs[:, 2]
+
+    @property
+    def _speeds(self) -> Array:
+        """The circular speed at the top of each rung."""
+        return np.sqrt(np.diff(self.energies) / np.diff(self.heights))
+
+    @property
+    def _depth_at_scale(self) -> float:
+        return np.interp(self.scale, self.reaches, self.depths)
+
+    @property
+    def has_no_escape(self) -> bool:
+        """Whether the potential is still rising as steeply as ever at the top."""
+        return bool(self.depths[-1] > LEVEL * self._depth_at_scale)
+
+    @property
+    def action_scale(self) -> float:
+        """The angular momentum of a circular orbit amid the potential's structure."""
+        return float(self.scale * np.sqrt(self._depth_at_scale))
+
+    def energy_of_reach(self, radius: Array) -> Array:
+        """Return roughly the energy that carries a star out to this radius."""
+        return np.interp(np.log(radius), np.log(self.reaches), self.energies[1:])
+
+    def reach_of(self, energy: float) -> float:
+        """Return roughly the greatest radius of a star with this energy."""
+        return np.interp(energy, self.energies[1:], self.reaches)
+
+    def orbital_frequency(self, energy: Array) -> Array:
+        """Return the circular frequency at the edge of an orbit of this energy, roughly."""
+        return np.interp(energy, self.energies[1:], self._speeds * np.exp(-self.heights[1:]))
+
+    def orbit_of_action(self, action: float) -> tuple[float, float, float]:
+        """Return roughly the energy, reach and top speed of orbits with this sum of actions."""
+        spins = np.maximum.accumulate(np.log(self._speeds) + self.heights[1:])
+        height = np.interp(np.log(action), spins, self.heights[1:])
+        speed = np.interp(height, self.heights[1:], self._speeds)
+        energy = np.interp(height, self.heights, self.energies) + 0.5 * speed**2
+        return energy, 2.0 * np.exp(height), 2.0 * speed
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,4 +215,5 @@ def build_ladder(potential: PreparedPotential) -> Ladder:
     rise = np.diff(energies)
     depth = _depths(profile, potential.survey)
     rows = [1.0 / rise, reach**2, depth, *_cubics(energies, xy), *_cubics(energies, yz)]
-    return Ladder(profile.heights, energies, np.ascontiguousarray(np.transpose(rows)))
+    rungs = np.ascontiguousarray(np.transpose(rows))
+    return Ladder(profile.heights, energies, rungs, potential.survey.scale)

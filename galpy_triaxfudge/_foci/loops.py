@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from galpy.orbit import Orbit
 from galpy.potential import planarPotential
+from scipy.interpolate import CubicSpline
 
 from .._galpy import Array
 from .._kernel import PlaneForces
@@ -162,6 +163,20 @@ class Plane:
                     outwards, ends_outside = self._follow(start, outer, survey)
                     return inwards[:0:-1] + outwards, ends_inside, ends_outside
         return [], True, True
+
+    def with_energy(self, energy: float, survey: Survey) -> tuple[float, float, float] | None:
+        """Return the intercept, speed there and period of one loop, in natural units."""
+        loops = self.family(survey)[0]
+        energies = [loop.energy for loop in loops]
+        if not (loops and energies[0] < energy < energies[-1]):
+            return None
+        shapes = np.log([(loop.size, loop.speed) for loop in loops])
+        size, speed = np.exp(CubicSpline(energies, shapes)(energy))
+        near = loops[int(np.searchsorted(energies, energy))]
+        if not (loop := self._close(size, speed, near.duration, near.response)):
+            return None
+        circular = np.sqrt(_ScaledPlane(self._forces, size).speed2)
+        return size, loop.speed * circular, 4.0 * loop.duration * size / circular
 
 
 def _has_faded(before: Loop, last: Loop) -> bool:

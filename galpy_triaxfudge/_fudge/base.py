@@ -305,3 +305,12 @@ class Solver(actionAngle):
         scales = self._scales(ro, vo, use_physical)
         energies = read_column(E, "energy", "E", scales).natural().reshape(np.shape(E))
         return tuple(scales.output(delta, "length") for delta in self._engine.foci(energies))
+
+
+def require_solver(aA: Any) -> Solver:
+    if not isinstance(aA, Solver):
+        raise TypeError(
+            "aA must be a solver such as actionAngleTriaxialStaeckelFudge(pot), not "
+            f"{type(aA).__name__}."
+        )
+    return aA

@@ -31,7 +31,6 @@ DIRECT_CHUNK = 128  # when galpy itself evaluates the potential
 # Over the potential's scale: how far a star at the origin is moved, to where a cusp is finite.
 CENTRE = 1e-14
 BELOW_LADDER = 100.0  # of the lowest rung's depth
-LEVEL = 1e-3  # of the squared circular speed: below this a potential has levelled off
 
 
 class Request(NamedTuple):
@@ -79,44 +78,11 @@ class Engine:
     def __reduce__(self) -> tuple[Any, ...]:
         return Engine, (self.potential, self.ladder, self.tabulate)
 
-    @property
-    def has_no_escape(self) -> bool:
-        """Whether the potential is still rising as steeply as ever at the top of the ladder."""
-        return bool(self.ladder.depths[-1] > LEVEL * self._depth_at_scale)
-
-    @property
-    def action_scale(self) -> float:
-        """The angular momentum of a circular orbit amid the potential's structure."""
-        return float(self.potential.survey.scale * np.sqrt(self._depth_at_scale))
-
-    @property
-    def _depth_at_scale(self) -> float:
-        return np.interp(self.potential.survey.scale, self.ladder.reaches, self.ladder.depths)
-
-    def energy_of_reach(self, radius: Array) -> Array:
-        """Return roughly the energy that carries a star out to this radius."""
-        return np.interp(np.log(radius), np.log(self.ladder.reaches), self.ladder.energies[1:])
-
-    def orbital_frequency(self, energy: Array) -> Array:
-        """Return the circular frequency at the edge of an orbit of this energy, roughly."""
-        ladder = self.ladder
-        rates = np.sqrt(np.diff(ladder.energies) / np.diff(ladder.heights))
-        return np.interp(energy, ladder.energies[1:], rates * np.exp(-ladder.heights[1:]))
-
-    def orbit_of_action(self, action: float) -> tuple[float, float, float]:
-        """Return roughly the energy, reach and top speed of orbits with this sum of actions."""
-        ladder = self.ladder
-        speeds = np.sqrt(np.diff(ladder.energies) / np.diff(ladder.heights))
-        spins = np.maximum.accumulate(np.log(speeds) + ladder.heights[1:])
-        height = np.interp(np.log(action), spins, ladder.heights[1:])
-        speed = np.interp(height, ladder.heights[1:], speeds)
-        energy = np.interp(height, ladder.heights, ladder.energies) + 0.5 * speed**2
-        return energy, 2.0 * np.exp(height), 2.0 * speed
-
-    def axis_ranks(self, energy: float) -> Array:
+    def axis_ranks(self, energy: float, delta: Array | None = None) -> Array:
         """Return 0 for the long principal axis, 1 for the intermediate and 2 for the short."""
         at = np.array([energy])
-        return self.slots(at, self.foci(at), np.zeros((4, 1), np.int8))[0][:, 0]
+        delta = self.foci(at) if delta is None else delta[:, None]
+        return self.slots(at, delta, np.zeros((4, 1), np.int8))[0][:, 0]
 
     def slots(self, energy: Array, delta: Array, labels: np.ndarray) -> tuple[Array, Array]:
         """Return the ellipsoidal action that each of galpy's slots takes, and its factor."""
@@ -129,12 +95,20 @@ class Engine:
         rotation = self.potential.sampler.rotation
         return np.einsum("ab,kan->kbn", rotation, xv.reshape(2, 3, -1)).reshape(xv.shape)
 
+    def _principal_potential(self, x: Array) -> Array:
+        values = np.empty(x.shape[1])
+        squares = np.ascontiguousarray(x**2 + (CENTRE * self.potential.survey.scale) ** 2)
+        self.field.evaluate(squares, values)
+        return values
+
     def potential_at(self, x: Array) -> Array:
         """Return the potential at Cartesian positions (3, ...) in galpy's frame."""
         principal = self.potential.sampler.rotation @ x.reshape(3, -1)
-        values = np.empty(principal.shape[1])
-        self.field.evaluate(principal**2 + (CENTRE * self.potential.survey.scale) ** 2, values)
-        return values.reshape(x.shape[1:])
+        return self._principal_potential(principal).reshape(x.shape[1:])
+
+    def energy_of(self, xv: Array) -> Array:
+        """Return the energy of Cartesian stars (6, n) in the principal frame."""
+        return self._principal_potential(xv[:3]) + 0.5 * np.sum(xv[3:] ** 2, axis=0)
 
     def foci(self, energies: Array) -> Array:
         """Return the closed loops' delta1 and delta2, stacked."""

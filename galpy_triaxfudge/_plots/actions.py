@@ -51,4 +51,53 @@ def action_space(
         ax.legend(fontsize="small", loc="upper right")
     across, up = (label(action_symbol(slot, convention), actions, "action") for slot in slots)
     ax.set(xlabel=across, ylabel=up)
+    ax.locator_params(nbins=6)
+    return ax
+
+
+def along_orbit(
+    table: Any, slots: tuple[int, int] = (0, 1), *, ax: Any = None, **style: Any
+) -> Any:
+    """Draw two actions at every point in a table from `along_orbit` or `best_foci`.
+
+    Other keywords, such as ``color`` and ``label``, go to matplotlib's ``scatter``.
+    """
+    ax, actions = axes_or_current(ax), table["actions"]
+    ax.scatter(*plain(actions, "action").reshape(-1, 3)[:, slots].T, **{"s": 6, **style})
+    across, up = (
+        label(action_symbol(k, table.meta["convention"]), actions, "action") for k in slots
+    )
+    ax.set(xlabel=across, ylabel=up)
+    return ax
+
+
+def energy_surface(table: Any, slot: int = 0, quantity: str = "scatter", *, ax: Any = None) -> Any:
+    """Draw a table from `energy_surface` against the start, coloured by the launch angle.
+
+    Parameters
+    ----------
+    slot : int, optional
+        Which action or delta, counted from 0.
+    quantity : {"scatter", "relative", "delta"}, optional
+        The action's scatter, that scatter over its mean, or the foci.
+    """
+    if quantity == "delta":
+        values, name = plain(table["delta"], "length"), rf"\Delta_{slot + 1}"
+        title = label(name, table["delta"], "length")
+    elif quantity in ("scatter", "relative"):
+        values, name = (
+            plain(table["scatter"], "action"),
+            action_symbol(slot, table.meta["convention"]),
+        )
+        title = label(rf"\sigma({name})", table["scatter"], "action")
+        if quantity == "relative":
+            values = values / np.abs(plain(table["mean"], "action"))
+            title = rf"$\sigma({name})\,/\,{name}$"
+    else:
+        raise ValueError(f"quantity must be 'scatter', 'relative' or 'delta', not {quantity!r}.")
+    ax, start = axes_or_current(ax), table["start"]
+    dots = ax.scatter(plain(start, "length"), values[:, slot], 10, plain(table["angle"], "angle"))
+    ax.figure.colorbar(dots, ax=ax, label="angle from the long axis [rad]")
+    ax.set(xlabel=label(r"\mathrm{start}", start, "length"), ylabel=title)
+    ax.set_yscale("linear" if quantity == "delta" else "log")
     return ax

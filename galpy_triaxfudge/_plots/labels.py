@@ -35,5 +35,6 @@ def plain(values: Any, kind: str) -> Array:
 
 
 def label(symbol: str, values: Any, kind: str) -> str:
-    """Name an axis. Quantities are drawn in the usual units, and plain numbers are natural."""
-    return f"${symbol}$ [{_WRITTEN[kind] if isinstance(values, u.Quantity) else 'natural units'}]"
+    """Name an axis, given its values or whether they are physical."""
+    physical = values is True or isinstance(values, u.Quantity)
+    return f"${symbol}$ [{_WRITTEN[kind] if physical else 'natural units'}]"

@@ -53,7 +53,7 @@ def _families(engine: Engine, choice: Choice, slots: Array) -> list[Family]:
     if axis is None and kind is None:
         return _families(engine, choice._replace(axis=2), slots)
     if axis is None:
-        ranks = list(engine.axis_ranks(engine.orbit_of_action(np.abs(slots).sum())[0]))
+        ranks = list(engine.axis_ranks(engine.ladder.orbit_of_action(np.abs(slots).sum())[0]))
         axis = symmetry if symmetry >= 0 else ranks.index(2 if kind == _LOOPS[0] else 0)
     if axis == 2 and slots[1]:
         if slots[1] < 0 and sense == 1:

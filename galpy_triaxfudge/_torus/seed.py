@@ -85,7 +85,7 @@ def _series_through(family: Family, xv: Array, values: Array, symmetric: bool) -
 
 def seed_torus(engine: Engine, foci: Foci, family: Family, actions: Array) -> Series | None:
     """Return a rough torus, or None if the fudge finds no orbit of the family with the actions."""
-    energy, size, speed = engine.orbit_of_action(actions.sum())
+    energy, size, speed = engine.ladder.orbit_of_action(actions.sum())
     lines = family.lines(engine, energy)
     wanted, powers = np.empty((2, 3))
     wanted[lines] = np.maximum(actions, LEAST_ACTION * actions.sum()) / family.factors

@@ -86,7 +86,7 @@ def test_fits_rows_are_those_that_astropy_writes(gaia, tmp_path, monkeypatch):
     gaps = np.arange(161) % 3 == 1
     gaia["name"], gaia["flag"] = np.asarray(gaia["name"], "S"), gaps
     for kind in ("f4", "i2", "i8"):
-        gaia[kind] = MaskedColumn(np.arange(161, dtype=kind), mask=gaps, fill_value=-1)
+        gaia[kind] = MaskedColumn(np.arange(161, dtype=kind), mask=gaps)
     gaia.write(tmp_path / "theirs.fits")
     fits.write_fits(gaia, tmp_path / "ours.fits")
     assert (tmp_path / "ours.fits").read_bytes() == (tmp_path / "theirs.fits").read_bytes()

@@ -1,0 +1,59 @@
+"""``galpy-triaxfudge paper``: redraw the figures of Sanders & Binney (2015)."""
+
+import argparse
+import time
+import warnings
+from importlib import import_module
+from pathlib import Path
+
+from astropy.table import Table
+
+from .._paper.report import Report
+
+# The module of each job. They are imported on demand, since one needs galpy.df.
+JOBS = {
+    "equipotentials": "foci",
+    "closed-loops": "foci",
+    "energy-surface": "foci",
+    "three-orbits": "orbits",
+    "sections": "orbits",
+    "densities": "galaxies",
+    "normalisation": "galaxies",
+    "jeans": "galaxies",
+    "density-error": "galaxies",
+    "one-torus": "tori",
+    "survey": "tori",
+    "angles": "orbits",
+}
+
+
+def define(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "-o",
+        "--output",
+        metavar="FOLDER",
+        type=Path,
+        default="paper-figures",
+        help="by default %(default)s",
+    )
+    add("--only", metavar="JOB", nargs="+", choices=JOBS, default=JOBS, help=", ".join(JOBS))
+    add("--overwrite", action="store_true", help="write into a folder that is not empty")
+
+
+def run(options: argparse.Namespace) -> None:
+    report = Report(options.output)
+    report.folder.mkdir(parents=True, exist_ok=True)
+    if any(report.folder.iterdir()) and not options.overwrite:
+        raise ValueError(f"{report.folder} is not empty. Pass --overwrite to replace its figures.")
+    warnings.filterwarnings("ignore", "Of 1 stars: 1 not converged")  # the box is chaotic
+    for job in options.only:
+        start, done = time.monotonic(), len(report.numbers)
+        module = import_module(f".._paper.{JOBS[job]}", __package__)
+        getattr(module, job.replace("-", "_"))(report)
+        print(f"{job}: {time.monotonic() - start:.0f} s", flush=True)
+        for what, theirs, ours in report.numbers[done:]:
+            print(f"    {what}: {ours} (paper: {theirs})", flush=True)
+    numbers = Table(rows=report.numbers, names=("quantity", "paper", "ours"))
+    numbers.write(report.folder / "numbers.ecsv", overwrite=True)
+    print(f"The figures and numbers.ecsv are in {report.folder}")

@@ -1,0 +1,64 @@
+"""How a closed loop's circulation depends on the foci: the paper's way of choosing them."""
+
+from typing import Any
+
+import numpy as np
+from astropy.table import QTable
+
+from .._foci.loops import Plane
+from .._fudge.columns import read_column
+from .probe import Probe
+
+POINTS = 64
+TRIALS = np.linspace(0.25, 1.75, 61)  # of the closed loops' own foci
+
+
+def closed_loop_scatter(
+    aA: Any, E: Any, loop: str = "short", deltas: Any = None, other: Any = None
+) -> QTable:
+    """Return the scatter of the circulation round a closed loop, against the foci in its plane.
+
+    Parameters
+    ----------
+    aA : solver
+        Its potential is used.
+    E : float or Quantity
+        The loop's energy.
+    loop : {"short", "long"}, optional
+        The axis that it goes round. The first tests delta1 with J_mu, the second delta2 with J_nu.
+    deltas : array or Quantity, optional
+        The values to try; by default a range round ``aA.foci(E)``.
+    other : float or Quantity, optional
+        The value of the other delta; by default that of ``aA.foci(E)``.
+
+    Returns
+    -------
+    QTable
+        The columns are ``delta`` and ``scatter``. ``meta["track"]`` holds the loop, along the
+        intermediate axis and along the other axis of its plane.
+    """
+    if loop not in ("short", "long"):
+        raise ValueError(f"loop must be 'short' or 'long', not {loop!r}.")
+    probe, which = Probe(aA), int(loop == "long")
+    engine, energy = probe.engine, probe.bound_energy(E)
+    # A loop is launched from the shorter axis of its plane, along which it reaches furthest.
+    longer, shorter = np.argsort(engine.axis_ranks(energy))[which : which + 2]
+    closed = Plane(engine.field, shorter, longer).with_energy(energy, engine.potential.survey)
+    if closed is None:
+        raise ValueError(f"There is no closed {loop}-axis loop with E = {E}, as in a core.")
+    size, speed, period = closed
+    xv = np.zeros((6, 1))
+    xv[shorter], xv[3 + longer] = size, speed
+    track = probe.follow(xv, np.array([period]), POINTS + 1)[:, 0]
+    foci = engine.foci(np.array([energy]))[:, 0]
+    if other is not None:
+        foci[1 - which] = probe.number(other, "length", "other")
+    tried = TRIALS * (foci[which] or 0.1 * size)
+    if deltas is not None:
+        tried = read_column(deltas, "length", "deltas", probe.scales).natural().ravel()
+    trials = np.repeat(foci[:, None], tried.size, axis=1)
+    trials[which] = tried
+    scatter = probe.actions(track[:, :-1], trials, "ellipsoidal")[1 + which].std(axis=-1)
+    plane = [longer, shorter] if which else [shorter, longer]
+    meta = {"loop": loop, "track": probe.labelled(track[plane], "length")}
+    return probe.table(meta, delta=(tried, "length"), scatter=(scatter, "action"))

@@ -1,0 +1,159 @@
+"""Surfaces of section along a principal axis (Sanders & Binney 2015, section 4.3)."""
+
+from typing import Any
+
+import numpy as np
+from astropy.table import QTable
+from galpy.orbit import Orbit
+from scipy.interpolate import CubicSpline
+
+from .. import _galpy
+from .._fudge.arguments import check_tolerance, to_cylindrical
+from .._fudge.engine import DELTA, ENERGY, LIMITS, Engine
+from .._galpy import Array
+from .._potentials.components import terms_of
+from .._progress import Progress
+from .probe import MOST_PERIODS, Probe
+
+SAMPLES = 200  # in a period; a spline through them finds each crossing
+LEG = 20  # periods that are integrated at once
+C_TOLERANCE, PYTHON_TOLERANCE = 1e-11, 1e-9
+NODES = 0.5 - 0.5 * np.cos(np.pi * (np.arange(60) + 0.5) / 60)  # across a coordinate's range
+LEAST_GAP = 1e-6  # of lambda: merged foci are parted by this, so that one formula serves
+
+
+def _axis_number(axis: Any) -> int:
+    if axis not in ("x", "y", "z", 0, 1, 2):
+        raise ValueError(f"axis must be 'x', 'y' or 'z', not {axis!r}.")
+    return "xyz".index(axis) if isinstance(axis, str) else int(axis)
+
+
+def _integrate(probe: Probe, xv: Array, times: Array) -> Array:
+    """Return galpy's orbit (6, times) in the principal frame."""
+    pot = _galpy.potential_of(probe.solver)
+    in_c = all(term.hasC for term in terms_of(pot))
+    method, tolerance = ("dop853_c", C_TOLERANCE) if in_c else ("odeint", PYTHON_TOLERANCE)
+    orbit = Orbit(to_cylindrical(probe.engine.from_principal(xv)))
+    orbit.integrate(times, pot, method=method, rtol=tolerance, atol=tolerance * _least(xv))
+    return probe.stars(Orbit(orbit.getOrbit()))[0]
+
+
+def _least(xv: Array) -> float:
+    return min(np.linalg.norm(xv[:3]), np.linalg.norm(xv[3:])) or 1.0
+
+
+def surface_of_section(
+    aA: Any, orbit: Any, axis: str = "x", periods: float = 500, tol: float = 0.01
+) -> QTable:
+    """Return an orbit's true consequents: where it crosses an axis, from galpy's integration.
+
+    Parameters
+    ----------
+    aA : solver
+        Its potential and principal axes are used.
+    orbit : Orbit
+        One star, which is not changed.
+    axis : {"x", "y", "z"}, optional
+        The principal axis. A loop never crosses the one that it goes round.
+    periods : float, optional
+        How long to integrate, in periods of a circular orbit as far out as the star could go.
+    tol : float, optional
+        No orbit meets an axis exactly. It must come within this share of its greatest radius.
+
+    Returns
+    -------
+    QTable
+        ``position`` and ``velocity`` along the axis, and the ``offset`` from it.
+    """
+    probe, along, tol = Probe(aA), _axis_number(axis), check_tolerance(tol)
+    if not 0.0 < periods <= MOST_PERIODS:
+        raise ValueError(f"periods must be above 0 and at most {MOST_PERIODS:g}, not {periods}.")
+    xv, first = probe.stars(orbit)
+    if xv.shape[1] != 1:
+        raise ValueError(f"A surface of section is of one orbit, but {xv.shape[1]} were given.")
+    legs = int(np.ceil(periods / LEG))
+    times = np.linspace(0.0, periods / legs, LEG * SAMPLES) * probe.periods(first.values[ENERGY, 0])
+    others = [k for k in range(3) if k != along]
+    track, size, found = xv, 0.0, []
+    with Progress("Orbit", legs) as progress:
+        for leg in range(legs):
+            track = _integrate(probe, track[:, -1], times)
+            if leg == 0:  # cut the plane that the orbit goes furthest from
+                others.sort(key=lambda k: np.abs(track[k]).max())
+            size = max(size, np.linalg.norm(track[:3], axis=0).max())
+            when = CubicSpline(times, track[others[1]]).roots(extrapolate=False)
+            found.append(CubicSpline(times, track, axis=1)(when[when > 0.0]))
+            progress.advance()
+    points = np.hstack(found)
+    points = points[:, np.abs(points[others[0]]) < tol * size]
+    return probe.table(
+        {"axis": "xyz"[along]},
+        position=(points[along], "length"),
+        velocity=(points[3 + along], "velocity"),
+        offset=(points[others[0]], "length"),
+    )
+
+
+def _curve(engine: Engine, xv: Array, values: Array, along: int) -> Array:
+    """Return the distance and speed along an axis, on the stretch of it that each line covers."""
+    limits = values[LIMITS].reshape(3, 2)
+    floor = LEAST_GAP * limits[0, 1]
+    gaps = np.maximum(values[DELTA] ** 2, floor)
+    ranks = engine.axis_ranks(values[ENERGY], values[DELTA])
+    d = np.array([gaps.sum(), gaps[1], 0.0])[ranks]
+    tau, directions = np.linalg.eigh(np.diag(d) + np.outer(xv[:3], xv[:3]))
+    tau, kinetic = tau[::-1], 0.5 * (xv[3:] @ directions[:, ::-1]) ** 2
+    # On the axis, two coordinates sit at the other axes' d, and the third is d + distance**2.
+    fixed = np.sort(np.delete(d, along))[::-1]
+    spread = np.array([np.prod(np.delete(d, a) - d[a]) for a in range(3)])
+    pieces = np.full((2, 3, NODES.size), np.nan)
+    for i, (j, k) in enumerate(((1, 2), (0, 2), (0, 1))):
+        ends = limits[[j, k]]
+        reached = np.all((ends[:, 0] < fixed + 3.0 * floor) & (fixed - 3.0 * floor < ends[:, 1]))
+        low, high = max(limits[i, 0], d[along]), limits[i, 1]
+        if not reached or high - low < 3.0 * floor:
+            continue
+        t = low + (high - low) * NODES
+        squares = (t - d[:, None]) * ((tau[j] - d) * (tau[k] - d) / spread)[:, None]
+        spare = values[ENERGY] - engine.energy_of(np.vstack([np.abs(squares) ** 0.5, 0 * squares]))
+        momentum = (t - tau[j]) * (t - tau[k]) * spare
+        momentum -= kinetic[j] * (tau[i] - tau[j]) * (t - tau[k])
+        momentum -= kinetic[k] * (tau[i] - tau[k]) * (t - tau[j])
+        speed2 = 2.0 * momentum / ((t - fixed[0]) * (t - fixed[1]))
+        pieces[:, 2 - i] = np.sqrt([t - d[along], np.where(speed2 >= 0.0, speed2, np.nan)])
+    return pieces.reshape(2, -1)
+
+
+def staeckel_curves(aA: Any, orbit: Any, axis: str = "x") -> QTable:
+    """Return the fudge's version of the surface of section, for each of some points.
+
+    With exact actions, every point of an orbit would give the curve through its consequents.
+
+    Parameters
+    ----------
+    aA : solver
+        Its foci are used.
+    orbit : Orbit
+        The points, such as ``orbit(times)``.
+    axis : {"x", "y", "z"}, optional
+        The principal axis.
+
+    Returns
+    -------
+    QTable
+        A row for each point. ``position`` and ``velocity`` trace the quarter of its curve where
+        both are positive, and are NaN where it does not reach the axis. ``start`` is the point's
+        own coordinate along the axis.
+    """
+    probe, along = Probe(aA), _axis_number(axis)
+    xv, first = probe.stars(orbit)
+    pairs = zip(xv.T, first.values.T, strict=True)
+    curves = np.reshape(
+        [_curve(probe.engine, *pair, along) for pair in pairs], (-1, 2, 3 * NODES.size)
+    )
+    return probe.table(
+        {"axis": "xyz"[along]},
+        start=(xv[along], "length"),
+        position=(curves[:, 0], "length"),
+        velocity=(curves[:, 1], "velocity"),
+    )

@@ -1,0 +1,106 @@
+"""Section 4.1: the halo, and the choice of foci."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+from .. import _galpy, diagnostics, plots
+from .._plots.labels import CLASS_COLOURS
+from .report import Report, halo
+
+GM = 1109.0**2
+DURATION = 10.3  # kpc / (km/s), which the paper calls Gyr
+ACTIONS = r"J_\lambda", r"J_\mu", r"J_\nu"
+
+
+def potential(x: Any, y: Any, z: Any) -> Any:
+    pot = _galpy.potential_of(halo())
+    return pot(np.hypot(x, y), z, phi=np.arctan2(y, x), use_physical=False)
+
+
+def surface_energy() -> float:
+    return float(potential(0.0, 10.0, 0.0))
+
+
+def equipotentials(report: Report) -> None:
+    a, b = np.meshgrid(*[np.linspace(-20.0, 20.0, 200)] * 2)
+    levels = -0.0096 + 0.0008 * np.arange(8)
+    with report.figure("01-equipotentials", 1, 2) as axes:
+        for ax, name, place in zip(axes, "yz", ((a, b, 0 * a), (a, 0 * a, b)), strict=True):
+            ax.contour(a, b, potential(*place) / GM / 10.0, levels, colors="k", linestyles="-")
+            ax.set(xlabel="$x$ [kpc]", ylabel=f"${name}$ [kpc]", aspect="equal")
+    pot = _galpy.potential_of(halo())
+    height = brentq(lambda z: pot.dens(1e-3, z, phi=0.0, use_physical=False), 20.0, 1e3)
+    report.number("density turns negative on the z axis, kpc", "130", height)
+    report.number("sqrt(-E) of the energy surface, km/s", "290", np.sqrt(-surface_energy()), ".1f")
+
+
+def _closed_loop(report: Report, name: str, loop: str, others: dict[str, Any]) -> None:
+    deltas = np.linspace(1.0, 4.3, 331)
+    with report.figure(name) as ax:
+        for (title, other), style in zip(others.items(), ("k-", "rx"), strict=False):
+            table = diagnostics.closed_loop_scatter(halo(), surface_energy(), loop, deltas, other)
+            lines = {"linestyle": "-"} if style == "k-" else {"linestyle": "", "marker": "x"}
+            plots.closed_loop_scatter(
+                table, ax=ax, color=style[0], markevery=15, label=title, **lines
+            )
+            best = deltas[np.argmin(table["scatter"])]
+            report.number(
+                f"best foci of the closed {loop}-axis loop, {title}, kpc", "plotted", best
+            )
+        ax.legend(loc="lower left", fontsize="small")
+        inset = ax.inset_axes((0.4, 0.62, 0.3, 0.35), aspect="equal", xticks=[], yticks=[])
+        inset.plot(*table.meta["track"].value, "k", linewidth=0.8)
+        foci = [[-best, best], [0.0, 0.0]]
+        inset.plot(*(foci if loop == "short" else foci[::-1]), "ks", markersize=3)
+
+
+def closed_loops(report: Report) -> None:
+    energy = surface_energy()
+    delta2 = halo().foci(energy, use_physical=False)[1]
+    # With gamma = -1, alpha is -1 - delta1**2 - delta2**2.
+    alphas = {f"alpha = -{size}": np.sqrt(size - 1.0 - delta2**2) for size in (80, 20)}
+    _closed_loop(report, "02-long-axis-closed-loop", "long", alphas)
+    _closed_loop(report, "03-short-axis-closed-loop", "short", {"closed-loop delta2": None})
+    with report.figure("04-foci-against-energy") as ax:
+        plots.foci(halo(), potential(0.0, np.geomspace(0.5, 30.0, 200), 0.0), ax=ax)
+        ax.axvline(energy, linestyle=":")
+    report.number("closed-loop foci, kpc", "plotted", halo().foci(energy, use_physical=False))
+
+
+def energy_surface(report: Report) -> None:
+    energy = surface_energy()
+    usual, best = (
+        diagnostics.energy_surface(halo(), energy, 30, 12, DURATION, best=best)
+        for best in (False, True)
+    )
+    with report.figure("05-best-foci", 1, 2) as axes:
+        for k, delta in enumerate(halo().foci(energy, use_physical=False)):
+            plots.energy_surface(best, k, "delta", ax=axes[k]).axhline(delta, c="k", ls="--")
+            axes[k].set_ylim(0.0, 2.0 * delta)
+    with report.figure("09-fractional-errors", 1, 3) as axes:
+        for k, ax in enumerate(axes):
+            plots.energy_surface(usual, k, "relative", ax=ax)
+    mean, scatter, kind = usual["mean"].value, usual["scatter"].value, usual["orbit_class"].value
+    with report.figure("10-action-space", 2, 2, subplot_kw={"projection": "3d"}) as axes:
+        axes[0, 0].scatter(*mean.T, s=6, c=np.take(CLASS_COLOURS, np.rint(kind).astype(int)))
+        axes[0, 0].set_title("class", fontsize="medium")
+        for ax, errors, name in zip(axes.flat[1:], scatter.T, ACTIONS, strict=True):
+            dots = ax.scatter(*mean.T, s=6, c=errors, depthshade=False)
+            ax.figure.colorbar(dots, ax=ax, shrink=0.6, pad=0.1)
+            ax.set_title(rf"$\sigma({name})$ [kpc km/s]", fontsize="medium")
+        for ax in axes.flat:
+            ax.set(**{f"{k}label": f"${name}$" for k, name in zip("xyz", ACTIONS, strict=True)})
+            ax.view_init(25.0, 45.0)
+            ax.set_box_aspect(None, zoom=0.85)
+            ax.locator_params(nbins=3)
+    relative = 100.0 * scatter / mean
+    loops = np.isin(kind, (1.0, 2.0, 3.0))
+    report.number(
+        "loops' median error in J_mu, J_nu, %", "1 or less", np.median(relative[loops, 1:], 0)
+    )
+    report.number("boxes' median errors, %", "about 10", np.median(relative[kind == 0.0], 0))
+    report.number("boxes' worst error in J_mu, %", "about 100", relative[kind < 0.5, 1].max())
+    gain = np.linalg.norm(scatter, axis=1) / np.linalg.norm(best["scatter"].value, axis=1)
+    report.number("median gain from the best foci", "up to 2", np.median(gain))

@@ -1,0 +1,147 @@
+"""Section 6: the iterative scheme, with McMillan (2017) in place of the paper's 2011 model."""
+
+import warnings
+from functools import cache
+from itertools import product
+from typing import Any
+
+import numpy as np
+from galpy.orbit import Orbit
+from galpy.potential import mwpotentials, vcirc
+from galpy.util import galpyWarning
+
+from .._fudge.solution import Status
+from .._fudge.solver import actionAngleTriaxialStaeckelFudge
+from .._galpy import Array
+from .._torus.iterative import actionAngleTriaxialIterativeTorus
+from .._torus.mapping import actionAngleTriaxialTorus
+from .report import Report, in_parallel
+
+RO, VO = 8.21, 233.1
+DELTA = np.sqrt(19.0) / RO
+TORUS = np.array([244.444, 3422.213, 488.887])
+TORUS_POINTS, MOST_ITERATIONS = 40, 20
+ORBIT_POINTS, ORBIT_DURATION = 10, 100.0  # which is 3.4 Gyr
+LABELS = {"xlabel": "$J_R$ [kpc km/s]", "ylabel": "$J_z$ [kpc km/s]"}
+
+
+@cache
+def _solvers() -> tuple[Any, Any]:
+    pot = mwpotentials.McMillan17
+    return (
+        actionAngleTriaxialStaeckelFudge(pot, DELTA),
+        actionAngleTriaxialIterativeTorus(pot, delta=DELTA, threads=1),
+    )
+
+
+def _solve(aA: Any, points: Array) -> tuple[Array, Array, Array]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", galpyWarning)  # the statuses are reported
+        found = aA.solve(*points)
+    return found.actions * RO * VO, found.frequencies * VO / RO, found.status
+
+
+def _iterate(task: tuple[Any, Array]) -> list[tuple[Array, Array, int]]:
+    """Return each point's actions after one iteration and at the end, and the number needed."""
+    aA, points = task  # this process's own copy of the solver
+    found = []
+    for point in points.T:
+        steps = []
+        for aA._maxiter in (1, 2, 3, 4, 5, MOST_ITERATIONS):
+            actions, _, status = _solve(aA, point)
+            steps.append(actions[0])
+            if status == Status.OK:
+                break
+        found.append((steps[0], steps[-1], len(steps)))
+    return found
+
+
+def one_torus(report: Report) -> None:
+    fudge, iterative = _solvers()
+    angles = np.random.default_rng(0).uniform(0.0, 2.0 * np.pi, (3, TORUS_POINTS))
+    points = np.array(
+        actionAngleTriaxialTorus(mwpotentials.McMillan17)(*TORUS / (RO * VO), *angles)
+    )
+    parts = in_parallel(_iterate, [(iterative, part) for part in np.split(points, 8, axis=1)])
+    once, last, counts = map(np.array, zip(*(row for part in parts for row in part), strict=True))
+    stages = {
+        "fudge": (_solve(fudge, points)[0], "k", "13"),
+        "one iteration": (once, "navy", "0.3"),
+        "converged": (last, "limegreen", "0.07"),
+    }
+    with report.figure("17-iterative-torus", 1, 3) as (wide, close, histogram):
+        for name, (actions, colour, theirs) in stages.items():
+            for ax in (wide,) if name == "fudge" else (wide, close):
+                ax.plot(*actions[:, ::2].T, ".", color=colour, label=name)
+            errors = np.sqrt(np.mean((actions - TORUS)[:, ::2] ** 2, axis=0))
+            report.number(f"one torus, {name}: error in J_R, J_z", theirs, errors, ".2g")
+        for ax in (wide, close):
+            ax.axvline(TORUS[0], color="k", linestyle="--", linewidth=0.7)
+            ax.axhline(TORUS[2], color="k", linestyle="--", linewidth=0.7)
+            ax.set(**LABELS)
+            ax.ticklabel_format(useOffset=False)
+            ax.locator_params(nbins=4)
+        wide.legend(fontsize="small")
+        histogram.bar(["1", "2", "3", "4", "5", "more"], np.bincount(counts, minlength=7)[1:])
+        histogram.set(xlabel="iterations", ylabel="points")
+    report.number("points that need under five iterations, %", "most", 100.0 * np.mean(counts < 5))
+
+
+def _survey_points() -> Array:
+    """Return R, vR, vT, z, vz, phi by [orbit, coordinate, time]."""
+    pot, starts = mwpotentials.McMillan17, []
+    grid = np.linspace(4.0, 12.0, 5) / RO, np.linspace(0.5, 0.8, 4), np.linspace(0.2, np.pi / 2, 5)
+    for R, share, angle in product(*grid):
+        speed = vcirc(pot, R, use_physical=False)
+        vR, vz = share * speed * np.cos(angle), share * speed * np.sin(angle)
+        starts.append([R, vR, speed, 0.0, vz, 0.0])
+    orbits = Orbit(starts)
+    times = np.linspace(0.0, ORBIT_DURATION, ORBIT_POINTS)
+    orbits.integrate(times, pot, method="dop853_c", rtol=1e-10, atol=1e-10, progressbar=False)
+    return np.swapaxes(orbits.getOrbit(), 1, 2)
+
+
+def _solve_task(task: tuple[Any, Array]) -> tuple[Array, Array, Array]:
+    return _solve(*task)
+
+
+def survey(report: Report) -> None:
+    (fudge, iterative), points = _solvers(), _survey_points()
+    rough, rough_rates, _ = _solve(fudge, np.swapaxes(points, 0, 1))
+    found = in_parallel(_solve_task, [(iterative, orbit) for orbit in points])
+    fine, rates, status = map(np.array, zip(*found, strict=True))
+    flagged = np.any(status != Status.OK, axis=1)
+    mean, before, after = (
+        rough.mean(axis=1)[:, ::2],
+        rough.std(axis=1)[:, ::2],
+        fine.std(axis=1)[:, ::2],
+    )
+    with report.figure("18-iterative-survey", 1, 2) as (top, bottom):
+        top.loglog(*mean.T, "k.")
+        top.set(**LABELS)
+        bottom.loglog(before[:, 0], after[:, 0], "k.", label="$J_R$")
+        bottom.loglog(before[:, 1], after[:, 1], "rx", markersize=4, label="$J_z$")
+        circled = before[flagged].ravel(), after[flagged].ravel()
+        bottom.loglog(
+            *circled, "o", color="grey", fillstyle="none", markeredgewidth=0.4, label="flagged"
+        )
+        bottom.axline((1.0, 1.0), (10.0, 10.0), linestyle=":")
+        bottom.set(xlabel="fudge's scatter [kpc km/s]", ylabel="iterative scatter [kpc km/s]")
+        bottom.legend(fontsize="small")
+    gain = np.linalg.norm(before, axis=1) / np.linalg.norm(after, axis=1)
+    report.number("survey: range of J_R and J_z", "1, 800", [mean.min(), mean.max()])
+    report.number("survey: median gain over the fudge", "100 to 1000", np.median(gain))
+    report.number(
+        "survey: orbits that gain 10, 100 times", "most", [np.sum(gain > 10), np.sum(gain > 100)]
+    )
+    report.number("survey: orbits with a flagged point", "several", flagged.sum())
+    report.number(
+        "survey: least gain, unflagged and flagged", "about 1", [gain[~flagged].min(), gain.min()]
+    )
+    report.number("survey: range of frequencies, km/s/kpc", "10, 120", [rates.min(), rates.max()])
+    for name, values, theirs in (("fudge", rough_rates, "a few, 10"), ("iterative", rates, "0.01")):
+        errors = 100.0 * np.max(values.std(axis=1) / values.mean(axis=1), axis=1)
+        shares = np.percentile(errors, [50, 90])
+        report.number(
+            f"survey, {name}: frequency scatter, median and 90%, in %", theirs, shares, ".2g"
+        )

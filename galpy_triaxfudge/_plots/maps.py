@@ -1,0 +1,71 @@
+"""Maps of a model."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from .._fudge.arguments import check_count
+from .._fudge.columns import read_column
+from .._galpy import Array
+from .labels import axes_or_current, label
+
+PROJECTED = {
+    "surface_density": (r"\log_{10}\Sigma", "surface density", "viridis"),
+    "mean_velocity": (r"\bar v", "velocity", "RdBu_r"),
+    "dispersion": (r"\sigma", "velocity", "magma"),
+}
+
+
+def _grid(df: Any, extent: Any, pixels: int) -> Array:
+    half = read_column(extent, "length", "extent", df._scales()).natural().item()
+    if not 0.0 < half < np.inf:
+        raise ValueError(f"extent must be positive and finite, not {extent}.")
+    return np.linspace(-half, half, check_count(pixels, "pixels", 2))
+
+
+def _draw(df: Any, grid: Array, values: Array, names: str, style: tuple[str, ...], ax: Any) -> Any:
+    ax, scales, (symbol, kind, colours) = axes_or_current(ax), df._scales(), style
+    grid, values = grid * scales.factor("length"), values * scales.factor(kind)
+    if "density" in kind:
+        values = np.ma.log10(values)
+    levels = MaxNLocator(10, steps=[1, 2, 5], symmetric=colours == "RdBu_r")
+    filled = ax.contourf(
+        grid, grid, values, levels.tick_values(np.nanmin(values), np.nanmax(values)), cmap=colours
+    )
+    ax.figure.colorbar(filled, ax=ax, label=label(symbol, scales.physical, kind))
+    across, up = (label(name, scales.physical, "length") for name in names)
+    ax.set(xlabel=across, ylabel=up, aspect="equal")
+    return ax
+
+
+def density_map(
+    df: Any, extent: Any, plane: str = "xy", pixels: int = 30, *, ax: Any = None
+) -> Any:
+    """Draw a model's density in the plane "xy", "xz" or "yz", out to ``extent`` each way."""
+    if plane not in ("xy", "xz", "yz"):
+        raise ValueError(f"plane must be 'xy', 'xz' or 'yz', not {plane!r}.")
+    grid = _grid(df, extent, pixels)
+    values = df.density_grid(*(grid if k in plane else 0.0 for k in "xyz"), use_physical=False)
+    return _draw(df, grid, values.T, plane, (r"\log_{10}\rho", "density", "viridis"), ax)
+
+
+def projected_map(
+    df: Any,
+    extent: Any,
+    inclination: Any = 0.0,
+    azimuth: Any = 0.0,
+    quantity: str = "surface_density",
+    pixels: int = 16,
+    *,
+    ax: Any = None,
+) -> Any:
+    """Draw a model on the sky, out to ``extent`` each way. The angles are those of ``project``.
+
+    ``quantity`` is "surface_density", "mean_velocity" or "dispersion".
+    """
+    if quantity not in PROJECTED:
+        raise ValueError(f"quantity must be one of {', '.join(PROJECTED)}, not {quantity!r}.")
+    grid = _grid(df, extent, pixels)
+    sky = df.project(grid, grid[:, None], inclination, azimuth, use_physical=False)
+    return _draw(df, grid, getattr(sky, quantity), "XY", PROJECTED[quantity], ax)

@@ -1,0 +1,37 @@
+"""The picture of a surface of section."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+
+from .labels import axes_or_current, label, plain
+
+
+def surface_of_section(consequents: Any = None, curves: Any = None, *, ax: Any = None) -> Any:
+    """Draw true consequents as dots, and Staeckel curves coloured by where their points lie.
+
+    The tables come from `surface_of_section` and `staeckel_curves`, and either may be left out.
+    Both are folded into the quarter where position and velocity are positive.
+    """
+    tables = [table for table in (consequents, curves) if table is not None]
+    if len({(table.meta["axis"], table["position"].unit) for table in tables}) != 1:
+        raise ValueError("Pass consequents, curves or both, along one axis and in the same units.")
+    ax, axis = axes_or_current(ax), tables[0].meta["axis"]
+
+    def folded(table: Any) -> Any:
+        return np.abs([plain(table["position"], "length"), plain(table["velocity"], "velocity")])
+
+    if curves is not None:
+        starts = np.abs(plain(curves["start"], "length"))
+        lines = LineCollection(list(np.moveaxis(folded(curves), 0, -1)), linewidths=0.7)
+        lines.set_array(starts)
+        ax.add_collection(lines)
+        title = label(rf"|{axis}|\ \mathrm{{of\ the\ point}}", curves["start"], "length")
+        ax.figure.colorbar(lines, ax=ax, label=title)
+    if consequents is not None:
+        ax.plot(*folded(consequents), "k.", markersize=4)
+    ax.autoscale_view()
+    ax.set_xlabel(label(f"|{axis}|", tables[0]["position"], "length"))
+    ax.set_ylabel(label(f"|v_{axis}|", tables[0]["velocity"], "velocity"))
+    return ax
