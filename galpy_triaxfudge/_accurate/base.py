@@ -99,9 +99,11 @@ class RefiningSolver(Solver):
         )
         xv, first = self._engine.run_chunk(stars, start, part)
         values = np.vstack([first.values, np.full((3, xv.shape[1]), np.nan)])
-        bound = np.flatnonzero(first.labels[1] >= 0)
-        if bound.size:
-            batch = Batch(self._engine, request, xv, first)[bound]
+        for engine, members in self._engine.groups(xv):
+            bound = members[first.labels[1, members] >= 0]
+            if not bound.size:
+                continue
+            batch = Batch(engine, request, xv, first)[bound]
             estimate = self._refine(batch, min(request.output, 2))
             self._keep_angular_momentum(batch, estimate)
             if request.convention == "galpy":

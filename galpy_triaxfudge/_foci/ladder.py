@@ -5,7 +5,7 @@ which the potential, averaged over the three axes, has that value.
 """
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from .._galpy import Array
 from .._kernel import SPHERICAL, TRIAXIAL
 from .._potentials.prepared import PreparedPotential
 from .._potentials.survey import LEAST_RISE, Survey
+from .disc import well_widths
 from .loops import MARGIN, Plane
 
 FINE_STEP = 0.05  # in height, where the loops are known
@@ -30,6 +31,19 @@ POWER_TOLERANCE = 0.02
 HANDOVER_POWER = 16
 LEVEL = 1e-3  # of the squared circular speed: below this a potential has levelled off
 CORE_POWER = 1.8  # a potential that rises from its centre as a higher power of r has a core
+DISC_STRIDE = 4  # rungs between the radii at which a disc's well is measured
+# These two minimise the scatter along orbits in Law & Majewski's model; the minimum is broad.
+DISC_GAP = 0.06  # of the squared reach: the gap between the disc's axis and the next
+DISC_SHARE = 0.9  # of the well's width: how far a star may be tilted, and count as held
+
+
+@dataclass(frozen=True, eq=False)
+class Disc:
+    """Other rungs, with ``axis`` as the short one, for the stars that ``disc.py`` describes."""
+
+    axis: int
+    rungs: Array
+    tilts: Array  # the squared sine of the greatest, at the top of each rung
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +52,21 @@ class Ladder:
     energies: Array
     rungs: Array
     scale: float  # a radius amid the potential's structure
+    disc: Disc | None = None
+
+    def without_disc(self, held: bool) -> "Ladder":
+        """Return the ladder of the stars that the disc holds, or that of the rest."""
+        return replace(self, rungs=self.disc.rungs if self.disc and held else self.rungs, disc=None)
+
+    def holds(self, xv: Array, energy: Array) -> Array:
+        """Return whether the disc holds each star, given principal coordinates (6, n)."""
+        if self.disc is None:
+            return np.zeros(energy.size, bool)
+        rung = np.searchsorted(self.energies[1:-1], energy)
+        height, speed = xv[self.disc.axis :: 3]
+        # A circular orbit in a logarithmic potential has a squared radius of reach**2 / e.
+        tilt = np.e * height**2 / self.rungs[rung, 1] + speed**2 / self.depths[rung]
+        return tilt < self.disc.tilts[rung]
 
     @property
     def reaches(self) -> Array:
@@ -158,8 +187,8 @@ def _gap(field: Any, survey: Survey, profile: _Profile, a: int, b: int) -> Array
 
 
 def _signed_gaps(field: Any, potential: PreparedPotential, profile: _Profile) -> Array:
-    """Return d_x - d_y and d_y - d_z."""
-    gaps = np.zeros((3, profile.heights.size))  # row k is d_k - d_(k+1)
+    """Return each plane's own d_k - d_(k+1), which need not add up to zero."""
+    gaps = np.zeros((3, profile.heights.size))
 
     def find(k: int) -> None:
         gaps[k] = _gap(field, potential.survey, profile, k, (k + 1) % 3)
@@ -173,12 +202,18 @@ def _signed_gaps(field: Any, potential: PreparedPotential, profile: _Profile) ->
             gaps[third] = -gaps.sum(axis=0)
         else:
             find(third)
-            weights = (np.abs(gaps) / np.abs(gaps).max(axis=0)) ** HANDOVER_POWER
-            gaps -= gaps.sum(axis=0) * weights / weights.sum(axis=0)
     elif potential.symmetry != SPHERICAL:
         find(potential.symmetry)
         gaps[potential.symmetry - 1] = -gaps[potential.symmetry]
-    return gaps[:2]
+    return gaps
+
+
+def _reconciled(gaps: Array) -> Array:
+    excess = gaps.sum(axis=0)
+    if not excess.any():
+        return gaps
+    weights = (np.abs(gaps) / np.abs(gaps).max(axis=0)) ** HANDOVER_POWER
+    return gaps - excess * weights / weights.sum(axis=0)
 
 
 def _cubics(energies: Array, values: Array) -> Array:
@@ -203,17 +238,52 @@ def _depths(profile: _Profile, survey: Survey) -> Array:
     return depths
 
 
+def _rungs(energies: Array, reach: Array, depth: Array, gaps: Array) -> Array:
+    rows = [1.0 / np.diff(energies), reach**2, depth]
+    rows += [*_cubics(energies, gaps[0]), *_cubics(energies, gaps[1])]
+    return np.ascontiguousarray(np.transpose(rows))
+
+
+def _find_disc(field: Any, survey: Survey, ladder: Ladder, gaps: Array) -> Disc | None:
+    """Return the rungs for a well about an axis that the closed loops do not make the short one."""
+    inner, outer = survey.around_structure(MARGIN)
+    radii = np.exp(ladder.heights[1:])
+    chosen = np.flatnonzero((radii > max(inner, survey.clear_from)) & (radii < outer))[
+        ::DISC_STRIDE
+    ]
+    speeds2 = ladder._speeds[chosen] ** 2
+    circular = np.maximum.accumulate(ladder.energies[1:][chosen] + 0.5 * speeds2)
+    found = well_widths(field, radii[chosen], speeds2)
+    widths = np.array([np.interp(ladder.energies, circular, row, 0.0, 0.0) for row in found])
+    d = np.vstack([0.0 * gaps[0], -np.cumsum(_reconciled(gaps)[:2], axis=0)])
+    overruled = (widths > 0.0) & (d > d.min(axis=0))
+    if not overruled.any():
+        return None
+    axis = int(overruled.sum(axis=1).argmax())
+    after, before = (axis + 1) % 3, (axis + 2) % 3
+    least = DISC_GAP * np.append(ladder.reaches[0], ladder.reaches) ** 2
+    own, width = np.minimum(d[after], d[before]) - d[axis], widths[axis]
+    # Just before the second well appears, the disc's is the only one, but its gap is closing.
+    onset = np.searchsorted(ladder.heights, ladder.heights[np.argmax(width > 0.0)] - np.log(2.0))
+    width[onset : width.argmax()] = width.max()
+    width[own > least] = 0.0
+    d[axis], d[after] = 0.0, least + np.maximum(gaps[after], 0.0)
+    d[before] = d[after] - gaps[after]
+    rungs = _rungs(ladder.energies, ladder.reaches, ladder.depths, -np.diff(d, axis=0))
+    return Disc(axis, rungs, np.sin(DISC_SHARE * width[1:]) ** 2)
+
+
 def build_ladder(potential: PreparedPotential) -> Ladder:
     field = potential.field()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # galpy's own, at radii that no user asked about
         profile = _measure_profile(field, potential.survey)
     energies = profile.energies
-    xy, yz = _signed_gaps(field, potential, profile)
+    gaps = _signed_gaps(field, potential, profile)
     lowest = np.minimum.accumulate(profile.on_axes.min(axis=0)[::-1])[::-1]
     reach = np.exp(np.interp(energies[1:], lowest, profile.heights) + FINE_STEP)
-    rise = np.diff(energies)
-    depth = _depths(profile, potential.survey)
-    rows = [1.0 / rise, reach**2, depth, *_cubics(energies, xy), *_cubics(energies, yz)]
-    rungs = np.ascontiguousarray(np.transpose(rows))
-    return Ladder(profile.heights, energies, rungs, potential.survey.scale)
+    rungs = _rungs(energies, reach, _depths(profile, potential.survey), _reconciled(gaps))
+    ladder = Ladder(profile.heights, energies, rungs, potential.survey.scale)
+    if potential.symmetry != TRIAXIAL:
+        return ladder
+    return replace(ladder, disc=_find_disc(field, potential.survey, ladder, gaps))

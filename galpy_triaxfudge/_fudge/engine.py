@@ -57,6 +57,12 @@ class Engine:
         self.field = potential.field(tabulate)
         self.kernel = self._kernel(potential.sampler.rotation)
         self.principal_kernel = self._kernel(np.eye(3))
+        # For the stars that a disc does not hold, and then for any that it does.
+        self.parts = [self]
+        if ladder.disc:
+            self.parts = [
+                Engine(potential, ladder.without_disc(k), tabulate) for k in (False, True)
+            ]
 
     def _kernel(self, rotation: Array) -> Any:
         scale = self.potential.survey.scale
@@ -77,6 +83,15 @@ class Engine:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Engine, (self.potential, self.ladder, self.tabulate)
+
+    def groups(self, xv: Array) -> list[tuple["Engine", Array]]:
+        """Sort stars (6, n) in the principal frame into groups, each with its order of the axes."""
+        if self.ladder.disc is None:
+            return [(self, np.arange(xv.shape[1]))]
+        with np.errstate(all="ignore"):  # a star that is not finite goes in the first
+            held = self.ladder.holds(xv, self.energy_of(np.where(np.isfinite(xv), xv, 0.0)))
+        found = zip(self.parts, (~held, held), strict=True)
+        return [(engine, np.flatnonzero(members)) for engine, members in found if members.any()]
 
     def axis_ranks(self, energy: float, delta: Array | None = None) -> Array:
         """Return 0 for the long principal axis, 1 for the intermediate and 2 for the short."""
@@ -121,7 +136,7 @@ class Engine:
     def run_principal(self, xv: Array, request: Request) -> Results:
         """Solve for Cartesian stars (6, n) that are already in the principal frame."""
         stars = Stars([Column(row, None, 1.0) for row in xv], xv.shape[1:], cartesian=True)
-        return self._run(self.principal_kernel, stars, request, None)
+        return self._run(True, stars, request, None)
 
     def run_chunk(self, stars: Stars, request: Request, part: slice) -> tuple[Array, Results]:
         """Return some of the stars in the principal frame, and their results."""
@@ -134,34 +149,45 @@ class Engine:
 
     def run(self, stars: Stars, request: Request, factors: Array | None = None) -> Results:
         """Solve for the stars, and multiply each row of values by its factor."""
-        return self._run(self.kernel, stars, request, factors)
+        return self._run(False, stars, request, factors)
 
-    def _run(self, kernel: Any, stars: Stars, request: Request, factors: Array | None) -> Results:
+    def _run(
+        self, principal: bool, stars: Stars, request: Request, factors: Array | None
+    ) -> Results:
         total = math.prod(stars.shape)
         columns = stars.columns + request.foci.flattened(stars.shape)
         scales = [column.scale for column in columns]
         rule = quadrature_rule(request.order)
-        values = np.empty((len(ROW_KINDS[request.output]), total))
-        labels = np.empty((4 if request.classify else 1, total), np.int8)
-        factors = np.ones(len(values)) if factors is None else factors
+        factors = np.ones(len(ROW_KINDS[request.output])) if factors is None else factors
+
+        def room(output: int, count: int) -> Results:
+            labels = np.empty((4 if request.classify else 1, count), np.int8)
+            return Results(np.empty((len(ROW_KINDS[output]), count)), labels)
+
+        def solve(engine: Engine, rows: list[Array], output: int, into: Results, at: int) -> None:
+            kernel = engine.principal_kernel if principal else engine.kernel
+            galpy = request.convention == "galpy"
+            units = factors if output == request.output else np.ones(6)
+            options = stars.cartesian, request.foci.source, rule, galpy, output, units
+            kernel.run(rows, scales, *options, *into, at)
+
+        results = room(request.output, total)
 
         def work(part: slice) -> None:
-            kernel.run(
-                [column.chunk(part) for column in columns],
-                scales,
-                stars.cartesian,
-                request.foci.source,
-                rule,
-                request.convention == "galpy",
-                request.output,
-                factors,
-                values,
-                labels,
-                part.start,
-            )
+            rows = [column.chunk(part) for column in columns]
+            if self.ladder.disc is None or request.output == COORDINATES:
+                solve(self, rows, request.output, results, part.start)
+                return
+            turned = room(COORDINATES, rows[0].size)
+            solve(self, rows, COORDINATES, turned, 0)
+            for engine, members in self.groups(turned.values):
+                found = room(request.output, members.size)
+                solve(engine, [row[members] for row in rows], request.output, found, 0)
+                for whole, some in zip(results, found, strict=True):
+                    whole[:, part.start + members] = some
 
         if self.tabulate or self.potential.nfw:
             for_each_chunk(work, total, CHUNK, request.threads)
         else:  # galpy holds the interpreter, so threads would only queue
             for_each_chunk(work, total, DIRECT_CHUNK, 1)
-        return Results(values, labels)
+        return results

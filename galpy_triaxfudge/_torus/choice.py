@@ -1,5 +1,6 @@
 """From a user's three actions, class, axis and sense to a family and a first guess."""
 
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -79,8 +80,11 @@ def first_guess(engine: Engine, choice: Choice, slots: Array) -> tuple[Series, A
             f"Action {order[actions.argmin()] + 1} is negative. Only the second action of a loop "
             "about z has a sign; pass sense= to turn another loop round."
         )
-    for family in families:
-        if guess := seed_torus(engine, Foci(CLOSED_LOOPS), family, actions):
+    # A loop about a disc's axis tries the disc's order of the axes first, and other orbits last.
+    disc = engine.ladder.disc
+    parts = engine.parts[::-1] if disc and disc.axis == families[0].axis else engine.parts
+    for part, family in product(parts, families):
+        if guess := seed_torus(part, Foci(CLOSED_LOOPS), family, actions):
             return guess, actions
     axis = families[0].axis
     kind = "loop" if len(families) > 1 else OrbitClass(families[0].orbit_class).name
