@@ -3,7 +3,10 @@ import subprocess
 import sysconfig
 from pathlib import Path
 
+import numpy as np
 import pytest
+from astropy.table import Table
+from matplotlib.image import imread
 
 from galpy_triaxfudge._command import main
 
@@ -21,3 +24,14 @@ def test_the_installed_command_demonstrates(tmp_path):
 def test_all_clusters_have_actions(capsys):
     assert main(["--all"]) == 0
     assert len(re.findall(r"(?m)^\S+( +-?\d+\.\d){4}  ", capsys.readouterr().out)) == 161
+
+
+def test_the_paper_is_redrawn_into_an_empty_folder(tmp_path, capsys):
+    line = ["paper", "-o", str(tmp_path), "--only", "equipotentials"]
+    assert main(line) == 0
+    assert imread(tmp_path / "01-equipotentials.png").std() > 0.05
+    numbers = Table.read(tmp_path / "numbers.ecsv")
+    assert len(numbers) == 2
+    np.testing.assert_allclose(*(numbers[k].astype(float) for k in ("ours", "paper")), rtol=0.01)
+    assert main(line) == 1
+    assert "--overwrite" in capsys.readouterr().err

@@ -22,7 +22,8 @@ def _is_plain(column: Any) -> bool:
 def _stored(column: Any) -> np.ndarray:
     if column.dtype.kind == "b":
         return np.where(np.ma.getmaskarray(column), b"", np.where(column, b"T", b"F"))
-    return np.ma.filled(column, {"f": np.nan, "S": b""}.get(column.dtype.kind))
+    gaps: dict[str, Any] = {"f": np.nan, "S": b""}
+    return np.ma.filled(column, gaps.get(column.dtype.kind))
 
 
 def write_fits(table: Table, path: Path) -> None:

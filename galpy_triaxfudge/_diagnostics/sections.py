@@ -28,24 +28,33 @@ def _axis_number(axis: Any) -> int:
     return "xyz".index(axis) if isinstance(axis, str) else int(axis)
 
 
-def _integrate(probe: Probe, xv: Array, times: Array) -> Array:
-    """Return galpy's orbit (6, times) in the principal frame."""
+def _by_kernel(probe: Probe, xv: Array, times: Array) -> Array:
+    return probe.follow(xv[:, None], times[-1:], times.size)[:, 0]
+
+
+def _by_galpy(probe: Probe, xv: Array, times: Array) -> Array:
+    """Return the orbit (6, times) in the principal frame."""
     pot = _galpy.potential_of(probe.solver)
     in_c = all(term.hasC for term in terms_of(pot))
-    method, tolerance = ("dop853_c", C_TOLERANCE) if in_c else ("odeint", PYTHON_TOLERANCE)
+    method, tolerance = ("dop853_c", C_TOLERANCE) if in_c else ("dop853", PYTHON_TOLERANCE)
     orbit = Orbit(to_cylindrical(probe.engine.from_principal(xv)))
     orbit.integrate(times, pot, method=method, rtol=tolerance, atol=tolerance * _least(xv))
     return probe.stars(Orbit(orbit.getOrbit()))[0]
 
 
 def _least(xv: Array) -> float:
-    return min(np.linalg.norm(xv[:3]), np.linalg.norm(xv[3:])) or 1.0
+    return float(np.linalg.norm(xv.reshape(2, 3), axis=1).min()) or 1.0
 
 
 def surface_of_section(
-    aA: Any, orbit: Any, axis: str = "x", periods: float = 500, tol: float = 0.01
+    aA: Any,
+    orbit: Any,
+    axis: str = "x",
+    periods: float = 300,
+    tol: float = 0.01,
+    integrator: str = "galpy",
 ) -> QTable:
-    """Return an orbit's true consequents: where it crosses an axis, from galpy's integration.
+    """Return an orbit's true consequents: where its integrated path crosses an axis.
 
     Parameters
     ----------
@@ -59,6 +68,9 @@ def surface_of_section(
         How long to integrate, in periods of a circular orbit as far out as the star could go.
     tol : float, optional
         No orbit meets an axis exactly. It must come within this share of its greatest radius.
+        A smaller one gives a sharper curve, with fewer points.
+    integrator : {"galpy", "kernel"}, optional
+        The second is that of the accurate solvers. It is far faster where galpy has no C code.
 
     Returns
     -------
@@ -68,6 +80,9 @@ def surface_of_section(
     probe, along, tol = Probe(aA), _axis_number(axis), check_tolerance(tol)
     if not 0.0 < periods <= MOST_PERIODS:
         raise ValueError(f"periods must be above 0 and at most {MOST_PERIODS:g}, not {periods}.")
+    if integrator not in ("galpy", "kernel"):
+        raise ValueError(f"integrator must be 'galpy' or 'kernel', not {integrator!r}.")
+    integrate = _by_galpy if integrator == "galpy" else _by_kernel
     xv, first = probe.stars(orbit)
     if xv.shape[1] != 1:
         raise ValueError(f"A surface of section is of one orbit, but {xv.shape[1]} were given.")
@@ -77,7 +92,7 @@ def surface_of_section(
     track, size, found = xv, 0.0, []
     with Progress("Orbit", legs) as progress:
         for leg in range(legs):
-            track = _integrate(probe, track[:, -1], times)
+            track = integrate(probe, track[:, -1], times)
             if leg == 0:  # cut the plane that the orbit goes furthest from
                 others.sort(key=lambda k: np.abs(track[k]).max())
             size = max(size, np.linalg.norm(track[:3], axis=0).max())
@@ -99,7 +114,7 @@ def _curve(engine: Engine, xv: Array, values: Array, along: int) -> Array:
     limits = values[LIMITS].reshape(3, 2)
     floor = LEAST_GAP * limits[0, 1]
     gaps = np.maximum(values[DELTA] ** 2, floor)
-    ranks = engine.axis_ranks(values[ENERGY], values[DELTA])
+    ranks = engine.groups(xv[:, None])[0][0].axis_ranks(values[ENERGY], values[DELTA])
     d = np.array([gaps.sum(), gaps[1], 0.0])[ranks]
     tau, directions = np.linalg.eigh(np.diag(d) + np.outer(xv[:3], xv[:3]))
     tau, kinetic = tau[::-1], 0.5 * (xv[3:] @ directions[:, ::-1]) ** 2

@@ -49,7 +49,8 @@ def _closed_loop(report: Report, name: str, loop: str, others: dict[str, Any]) -
             report.number(
                 f"best foci of the closed {loop}-axis loop, {title}, kpc", "plotted", best
             )
-        ax.legend(loc="lower left", fontsize="small")
+        if len(others) > 1:
+            ax.legend(loc="lower left", fontsize="small")
         inset = ax.inset_axes((0.4, 0.62, 0.3, 0.35), aspect="equal", xticks=[], yticks=[])
         inset.plot(*table.meta["track"].value, "k", linewidth=0.8)
         foci = [[-best, best], [0.0, 0.0]]

@@ -144,7 +144,7 @@ def density_error(report: Report) -> None:
     causes = {"scattered actions": "1.3, 1.3, 1.3, flatter", "wrong alpha": "1.2, 1.2, other, 1.2"}
     with report.figure("16-density-error", 1, 2) as axes:
         for k, (ax, (cause, theirs)) in enumerate(zip(axes, causes.items(), strict=True)):
-            slopes = [np.polyfit(*np.log(curve), 1)[0] for curve in found[:, k]]
+            slopes = [np.polyfit(x, y, 1)[0] for x, y in np.log(found[:, k])]
             for place, curve, slope in zip(PLACES, found[:, k], slopes, strict=True):
                 ax.loglog(*curve, ".-", label=f"{place}: K = {slope:.1f}")
             ax.set(

@@ -8,10 +8,10 @@ from galpy.orbit import Orbit
 from .. import _galpy, diagnostics, plots
 from .._accurate.spectral import actionAngleTriaxialSpectral
 from .foci import DURATION, potential, surface_energy
-from .report import Report, halo, in_parallel
+from .report import Report, halo
 
 PAIRS = (0, 1), (0, 2), (1, 2)
-SECTION_PERIODS = 1000
+SECTION = 3000, 3e-3, "kernel"  # periods, tolerance and integrator
 
 
 class Launch(NamedTuple):
@@ -70,13 +70,11 @@ def three_orbits(report: Report) -> None:
         _compare(report, name, "scatter at the best foci", _as_quoted(best, "scatter"))
 
 
-def _consequents(task: tuple[Any, Launch]) -> Any:
-    aA, launch = task
-    return diagnostics.surface_of_section(aA, launch.orbit(), launch.section, SECTION_PERIODS)
-
-
 def sections(report: Report) -> None:
-    found = in_parallel(_consequents, [(halo(), launch) for launch in LAUNCHES.values()])
+    found = [
+        diagnostics.surface_of_section(halo(), launch.orbit(), launch.section, *SECTION)
+        for launch in LAUNCHES.values()
+    ]
     times = np.linspace(0.0, 3.0, 1000)
     with report.figure("11-surfaces-of-section", 1, 3) as axes:
         for ax, (name, launch), consequents in zip(axes, LAUNCHES.items(), found, strict=True):

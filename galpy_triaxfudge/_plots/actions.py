@@ -68,6 +68,7 @@ def along_orbit(
         label(action_symbol(k, table.meta["convention"]), actions, "action") for k in slots
     )
     ax.set(xlabel=across, ylabel=up)
+    ax.locator_params(nbins=5)
     return ax
 
 

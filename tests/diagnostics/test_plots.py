@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from galpy.orbit import Orbit
+from matplotlib.figure import Figure
+from support import mixed_stars, solver
+
+from galpy_triaxfudge import diagnostics, plots, triaxialPowerLawdf
+
+pytestmark = pytest.mark.build_independent
+STAR = Orbit([1.0, 0.1, 1.0, 0.1, 0.2, 0.3])
+ENERGY = -2.5
+
+
+def model(aA):
+    return triaxialPowerLawdf(aA=aA, J0=0.1, zeta=1.0, eta=1.0, p=-4)
+
+
+PICTURES = {
+    "action_space": lambda aA: [aA.solve(xv=mixed_stars(50))],
+    "along_orbit": lambda aA: [diagnostics.along_orbit(aA, STAR, 10.0, 10)],
+    "closed_loop_scatter": lambda aA: [diagnostics.closed_loop_scatter(aA, ENERGY)],
+    "density_map": lambda aA: [model(aA), 1.0, "xz", 4],
+    "energy_surface": lambda aA: [diagnostics.energy_surface(aA, ENERGY, 2, 2, 10.0, 10)],
+    "foci": lambda aA: [aA],
+    "projected_map": lambda aA: [model(aA), 1.0, 0.5, 0.3, "dispersion", 3],
+    "surface_of_section": lambda aA: [
+        diagnostics.surface_of_section(aA, STAR, "x", 20, 0.1, "kernel"),
+        diagnostics.staeckel_curves(aA, STAR),
+    ],
+}
+
+
+@pytest.mark.parametrize("name", plots.__all__)
+@pytest.mark.parametrize("scales", [{}, {"ro": 8.0, "vo": 220.0}], ids=["natural", "physical"])
+def test_a_plot_returns_its_axes_with_their_units(name, scales):
+    ax = Figure().subplots()
+    assert getattr(plots, name)(*PICTURES[name](solver("halo", **scales)), ax=ax) is ax
+    assert ax.has_data()
+    for text in (ax.get_xlabel(), ax.get_ylabel()):
+        assert ("[k" if scales else "[natural units]") in text
+
+
+def test_action_space_draws_each_bound_star_where_its_actions_are():
+    with pytest.warns(match="1 unbound"):
+        found = solver("halo", ro=8.0, vo=220.0).solve(xv=[*mixed_stars(30), [1, 0, 0, 9, 0, 0]])
+    drawn = plots.action_space(found, ax=Figure().subplots()).collections[0].get_offsets()
+    np.testing.assert_allclose(np.sort(drawn, axis=0), np.sort(found.actions[:30, [1, 0]], axis=0))
+
+
+def test_foci_are_drawn_in_kpc_against_energy():
+    aA = solver("halo", ro=8.0, vo=220.0)
+    lines = plots.foci(aA, [ENERGY], ax=Figure().subplots()).lines
+    expected = [[ENERGY * 220**2, delta] for delta in np.ravel(aA.foci(ENERGY))]
+    np.testing.assert_allclose([line.get_xydata()[0] for line in lines], expected)
