@@ -134,7 +134,7 @@ class Job:
     def _chunk(self, values: dict[str, Array]) -> tuple[dict[str, Array], dict[str, Any]]:
         six = np.array(list(values.values())[:6])
         if "dec" in values:
-            six[:, np.abs(six[1]) > 90.0] = np.nan
+            six[:, (np.abs(six[0]) > 360.0) | (np.abs(six[1]) > 90.0)] = np.nan
         with np.errstate(all="ignore"):  # bad input becomes NaN, and so a status
             results = self._solve(six, "parallax" in values, EVERYTHING)
             solution = self.solver._as_solution(results, six.shape[1:], self.scales)

@@ -136,8 +136,8 @@ def _as_numbers(cells: Array, comma: bool, needed: bool) -> Array | None:
     try:
         if np.char.isdigit(digits).all():
             return cells.astype(np.int64)
-        long = np.char.isdigit(digits) & (np.char.str_len(digits) > 15)
-        return cells.astype(float) if needed or not long.any() else None
+        long = np.char.isdigit(digits.astype("S16")) & (np.char.str_len(digits) >= 16)
+        return cells.astype(float) if needed or not long.any() else None  # a double has 15 digits
     except (ValueError, OverflowError):
         return None
 

@@ -10,6 +10,8 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from galpy.util import galpyWarningVerbose
+
 from .._version import __version__
 from . import actions, paper
 from .demonstration import demonstrate
@@ -60,6 +62,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(argv)
     try:
         with _termination_as_interrupt(), warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("ignore", galpyWarningVerbose)
+            warnings.filterwarnings("ignore", "'where' used without", module="galpy")
             options.run(options)
         for message in dict.fromkeys(str(warning.message) for warning in caught):
             _say("warning", message)

@@ -94,7 +94,7 @@ def energy_surface(report: Report) -> None:
         for ax in axes.flat:
             ax.set(**{f"{k}label": f"${name}$" for k, name in zip("xyz", ACTIONS, strict=True)})
             ax.view_init(25.0, 45.0)
-            ax.set_box_aspect(None, zoom=0.85)
+            ax.set_box_aspect(None, zoom=0.75)
             ax.locator_params(nbins=3)
     relative = 100.0 * scatter / mean
     loops = np.isin(kind, (1.0, 2.0, 3.0))

@@ -1,5 +1,6 @@
 """Sections 4.2 and 4.3, and the appendix: the paper's three orbits."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,7 +55,9 @@ def three_orbits(report: Report) -> None:
         orbit = launch.orbit()
         usual = diagnostics.along_orbit(halo(), orbit, DURATION, 500)
         best = diagnostics.best_foci(halo(), orbit, DURATION, 500)
-        usual["true"] = spectral.solve(orbit).actions << usual["mean"].unit
+        usual["true"] = usual["mean"]  # for the box, which is chaotic and has no true actions
+        if name != "box":
+            usual["true"] = spectral.solve(orbit).actions << usual["mean"].unit
         path = diagnostics.along_orbit(halo(), orbit, DURATION, 5000)["position"][0].value
         with report.figure(f"0{number}-{name.replace(' ', '-')}", 2, 3) as axes:
             for (top, ax), (i, j) in zip(axes.T, PAIRS, strict=True):
@@ -90,12 +93,15 @@ def angles(report: Report) -> None:
     per_gyr = halo()._scales(None, None, True).factor("frequency")
     with report.figure("19-angles", 3, 2) as rows:
         for axes, (name, launch) in zip(rows, LAUNCHES.items(), strict=True):
-            orbit, delta = launch.orbit(), None
-            if name == "long-axis loop":
-                delta = tuple(diagnostics.best_foci(halo(), orbit, DURATION)["delta"][0])
-            found = diagnostics.along_orbit(
-                halo(), orbit, DURATION, 4000, delta=delta, convention="galpy"
-            )
+            orbit = launch.orbit()
+            follow = partial(diagnostics.along_orbit, halo(), orbit, DURATION, convention="galpy")
+            found = follow(4000)
+            speeds = np.abs(found["frequencies"][0].value) / per_gyr
+            _compare(report, name, "frequencies", speeds.mean(axis=0))
+            _compare(report, name, "scatter of frequencies", speeds.std(axis=0))
+            if name == "long-axis loop":  # the paper draws this one at its best foci
+                best = diagnostics.best_foci(halo(), orbit, DURATION)
+                found = follow(4000, delta=tuple(best["delta"][0]))
             rates = found["frequencies"][0].value / per_gyr
             theta = found["angles"][0].value[:400]
             period = np.linspace(0.0, 2.0 * np.pi / np.abs(rates.mean(axis=0)).min(), 300)
@@ -103,5 +109,3 @@ def angles(report: Report) -> None:
             for k, ax in enumerate(axes, 1):
                 ax.plot(theta[:, 0], theta[:, k], "k.", line[:, 0], line[:, k], "r.", markersize=2)
                 ax.set(xlabel=r"$\theta_1$ [rad]", ylabel=rf"$\theta_{k + 1}$ [rad]", title=name)
-            _compare(report, name, "frequencies", np.abs(rates).mean(axis=0))
-            _compare(report, name, "scatter of frequencies", np.abs(rates).std(axis=0))

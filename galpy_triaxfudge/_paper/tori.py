@@ -75,6 +75,7 @@ def one_torus(report: Report) -> None:
                 ax.plot(*actions[:, ::2].T, ".", color=colour, label=name)
             errors = np.sqrt(np.mean((actions - TORUS)[:, ::2] ** 2, axis=0))
             report.number(f"one torus, {name}: error in J_R, J_z", theirs, errors, ".2g")
+            report.number(f"one torus, {name}: worst", "", np.abs(actions - TORUS).max(), ".2g")
         for ax in (wide, close):
             ax.axvline(TORUS[0], color="k", linestyle="--", linewidth=0.7)
             ax.axhline(TORUS[2], color="k", linestyle="--", linewidth=0.7)

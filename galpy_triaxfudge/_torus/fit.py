@@ -13,6 +13,7 @@ QUICK = Effort(goal=3e-3, terms=300, points=8_000, least_damping=1e-6)
 THOROUGH = Effort(goal=1e-4, terms=1000, points=20_000, least_damping=1e-10)
 MOST_POINTS = 60_000
 CHEAP_POINTS, CHEAP_GAIN = 4_000, 1e-2
+MARGIN = 0.3  # of tol: a torus's worst point errs by a few times its residual
 # Of the sum of the actions: a smaller oscillation is fitted at this size, and then shrunk.
 LEAST_ACTION = 1e-7
 
@@ -35,8 +36,10 @@ def fit_torus(
 
 
 def polish(field: Any, series: Series, tol: float) -> Series:
-    """Go well beyond ``tol`` if the grid is so small that this costs next to nothing."""
-    if series.residual > tol or np.prod(series.lattice.shape) > CHEAP_POINTS:
+    """Go beyond ``tol``: far beyond if the grid is so small that this costs next to nothing."""
+    if series.residual > tol:
         return series
+    cheap = np.prod(series.lattice.shape) <= CHEAP_POINTS
+    gain, points = (CHEAP_GAIN, CHEAP_POINTS) if cheap else (MARGIN, MOST_POINTS)
     with np.errstate(all="ignore"):
-        return refine(field, series, CHEAP_GAIN * tol, CHEAP_POINTS)
+        return refine(field, series, gain * tol, points)

@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import re
 import signal
 from pathlib import Path
 
@@ -79,6 +80,12 @@ def test_awkward_columns_survive(kind, gaia, command):
     assert [found[name].tolist() for name in ("flag", "count")] == [
         table[name].tolist() for name in ("flag", "count")
     ]
+
+
+def test_long_numbers_with_a_point_keep_their_digits(command):
+    Path("in.csv").write_text(re.sub(r"(?m)^(\d{19})", r"\1.0", CLEAN), "utf-8")
+    assert command("in.csv -o out.ecsv")[0] == 0
+    assert read("out.ecsv")["source_id"][0] == CLEAN.splitlines()[1].split(",")[0] + ".0"
 
 
 def test_fits_rows_are_those_that_astropy_writes(gaia, tmp_path, monkeypatch):

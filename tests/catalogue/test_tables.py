@@ -91,15 +91,20 @@ def test_other_names_and_units(gaia, aA):
 
 
 def test_bad_rows_stay_in_place(gaia):
-    frame = gaia[:6].to_pandas().convert_dtypes()
+    frame = gaia[:7].to_pandas().convert_dtypes()
     frame.loc[0, "radial_velocity"] = pd.NA
     frame.loc[1, "parallax"], frame.loc[2, "parallax"] = -0.1, 0.0
     frame.loc[3, "dec"], frame.loc[4, "radial_velocity"] = 91.0, 2000.0
-    with pytest.warns(galpyWarning, match="1 unbound.*4 invalid"):
+    frame.loc[6, "ra"] = 400.0
+    with pytest.warns(galpyWarning, match="1 unbound.*5 invalid"):
         found = add_actions(frame, solver("milky_way"), samples=10, seed=0)
-    assert list(found["status"]) == [Status.INVALID] * 4 + [Status.UNBOUND, Status.OK]
-    assert list(found["J1"].isna()) == list(found["J1_p50"].isna()) == [True] * 5 + [False]
-    assert list(found["p_none"][4:]) == [1.0, 0.0]
+    assert list(found["status"]) == [Status.INVALID] * 4 + [
+        Status.UNBOUND,
+        Status.OK,
+        Status.INVALID,
+    ]
+    assert list(found["J1"].isna()) == list(found["J1_p50"].isna()) == [True] * 5 + [False, True]
+    assert list(found["p_none"][4:6]) == [1.0, 0.0]
 
 
 def test_an_accurate_solver_adds_errors(gaia, clusters):
