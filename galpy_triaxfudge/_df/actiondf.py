@@ -204,7 +204,7 @@ class triaxialActiondf(df):
         return_error: bool = False,
         **units: Any,
     ) -> Any:
-        """Return (div(rho <v v>) + rho grad Phi) / |rho grad Phi|, of shape (..., 3).
+        """Return ``(div(rho <v v>) + rho grad Phi) / |rho grad Phi|``, of shape (..., 3).
 
         It would be zero with exact actions. ``tol`` is its absolute error. It is NaN at the
         origin, where there is no force.
