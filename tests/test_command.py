@@ -4,13 +4,10 @@ import sysconfig
 from pathlib import Path
 
 import numpy as np
-import pytest
 from astropy.table import Table
 from matplotlib.image import imread
 
 from galpy_triaxfudge._command import main
-
-pytestmark = pytest.mark.build_independent
 
 
 def test_the_installed_command_demonstrates(tmp_path):

@@ -20,7 +20,6 @@ FLOORS = [
     {"_command", "__init__"},
 ]
 HEIGHT = {name: height for height, floor in enumerate(FLOORS) for name in floor}
-pytestmark = pytest.mark.build_independent
 
 
 def test_imports_run_downwards():

@@ -14,8 +14,6 @@ from support import POTENTIALS, Fudge, mixed_stars, solver
 
 from galpy_triaxfudge import add_actions
 
-pytestmark = pytest.mark.build_independent
-
 
 def test_arrays_are_mapped_lazily():
     xv = mixed_stars(50) * np.repeat([8.0, 220.0], 3)

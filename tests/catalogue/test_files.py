@@ -17,7 +17,6 @@ from support import columns, solver
 from galpy_triaxfudge import __version__
 from galpy_triaxfudge._catalogue import files, fits
 
-pytestmark = pytest.mark.build_independent
 NEW = [
     "J1",
     "J2",

@@ -13,7 +13,6 @@ from support import POTENTIALS, columns, error, solver
 from galpy_triaxfudge import Status, actionAngleTriaxialAveraged, add_actions
 from galpy_triaxfudge._catalogue.draws import draw, percentiles
 
-pytestmark = pytest.mark.build_independent
 J = "J1 J2 J3"
 KMS = u.km / u.s
 

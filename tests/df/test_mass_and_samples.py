@@ -5,8 +5,6 @@ from support import POTENTIALS, cartesian, cylindrical, follow, solver
 
 from galpy_triaxfudge import triaxialActiondf, triaxialPowerLawdf
 
-pytestmark = pytest.mark.build_independent
-
 
 def power_law(name, J0, zeta, p, **options):
     """Return the paper's model, and its mass by the paper's formula."""

@@ -10,8 +10,6 @@ from support import POTENTIALS, Fudge, columns, cylindrical, mixed_stars, refere
 from galpy_triaxfudge import models, triaxialActiondf, triaxialDoublePowerLawdf, triaxialPowerLawdf
 from galpy_triaxfudge._df import cubature
 
-pytestmark = pytest.mark.build_independent
-
 
 def paper_model(zeta, **options):
     return triaxialPowerLawdf(aA=solver("paper_nfw"), J0=10.0, zeta=zeta, eta=1.88, **options)

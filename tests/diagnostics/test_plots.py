@@ -6,7 +6,6 @@ from support import mixed_stars, solver
 
 from galpy_triaxfudge import diagnostics, plots, triaxialPowerLawdf
 
-pytestmark = pytest.mark.build_independent
 STAR = Orbit([1.0, 0.1, 1.0, 0.1, 0.2, 0.3])
 ENERGY = -2.5
 

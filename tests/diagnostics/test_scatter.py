@@ -15,8 +15,6 @@ from support import (
 
 from galpy_triaxfudge import diagnostics
 
-pytestmark = pytest.mark.build_independent
-
 
 def orbit(xv):
     return Orbit(np.transpose(cylindrical(xv)))

@@ -6,8 +6,6 @@ from support import POTENTIALS, cylindrical, follow, paper_start, perfect_starts
 
 from galpy_triaxfudge import OrbitClass, diagnostics
 
-pytestmark = pytest.mark.build_independent
-
 
 def orbit(xv):
     return Orbit(np.transpose(cylindrical(xv)))

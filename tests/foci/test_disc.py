@@ -46,7 +46,6 @@ def test_steep_orbits_are_left_to_the_halo():
 
 
 @pytest.mark.filterwarnings("ignore:.*not converged")
-@pytest.mark.build_independent
 def test_the_spectral_solver_agrees_in_the_outer_disc():
     xv = tracks(0, 5)[:4, 0]
     true = actionAngleTriaxialSpectral(POT, tol=1e-3).solve(xv=xv)

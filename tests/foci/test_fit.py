@@ -15,7 +15,6 @@ from support import (
 )
 
 
-@pytest.mark.build_independent
 def test_it_beats_closed_loops_in_the_papers_halo():
     tracks = follow(
         POTENTIALS["paper_nfw"], mixed_stars(24, (1, 30), 170), np.linspace(0, 1.0, 100)
@@ -31,7 +30,6 @@ def test_it_beats_closed_loops_in_the_papers_halo():
     assert scatter["closed-loop"] > 1.5 * scatter["fit"]
 
 
-@pytest.mark.build_independent
 @pytest.mark.parametrize("kind", ["thin", "thick", "halo"])
 def test_it_beats_galpys_estimate_in_the_milky_way(kind):
     pot = POTENTIALS["milky_way"]

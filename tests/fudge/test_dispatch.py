@@ -86,7 +86,6 @@ def test_omp_num_threads_is_respected(monkeypatch):
     assert default_threads() == 7
 
 
-@pytest.mark.build_independent
 @pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
 @pytest.mark.parametrize("method", ["spawn", "fork"] if hasattr(os, "fork") else ["spawn"])
 def test_other_processes_after_a_threaded_call(method):

@@ -23,7 +23,6 @@ def run_with_build(build, *arguments):
     return subprocess.run(command, env=environment, cwd=ROOT / "tests", capture_output=True)
 
 
-@pytest.mark.build_independent
 @pytest.mark.parametrize("build", [name for name in _kernel.AVAILABLE if name != _kernel.BUILD])
 def test_another_build_agrees(build, tmp_path):
     assert run_with_build(build, tmp_path / "actions.npy").returncode == 0
@@ -31,7 +30,6 @@ def test_another_build_agrees(build, tmp_path):
     assert error(np.load(tmp_path / "actions.npy"), here.actions).max() < 1e-7
 
 
-@pytest.mark.build_independent
 def test_an_unknown_build_is_refused():
     assert b"GALPY_TRIAXFUDGE_KERNEL is 'sse9'" in run_with_build("sse9").stderr
 

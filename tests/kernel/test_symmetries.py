@@ -47,7 +47,6 @@ def rescaled(length, speed, native):
     return Fudge(pot)
 
 
-@pytest.mark.build_independent
 @given(st.sampled_from([(1e3, 1), (1e-3, 1), (1, 1e3), (1, 1e-3)]), st.booleans(), stars)
 def test_rescaling(scales, native, xv):
     found = actions(rescaled(*scales, native), xv * np.repeat(scales, 3)) / np.prod(scales)

@@ -9,7 +9,6 @@ from support import POTENTIALS, Fudge, error, mixed_stars, solver
 
 from galpy_triaxfudge import FlattenedNFWPotential, _galpy
 
-pytestmark = pytest.mark.build_independent
 XV = mixed_stars(300)
 MILKY_WAY = potential.MWPotential2014
 DISC = potential.MiyamotoNagaiPotential(normalize=0.6, a=0.375, b=0.035)

@@ -88,7 +88,6 @@ def milky_way_objects():
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:galpy")
-@pytest.mark.build_independent
 @pytest.mark.parametrize("name", MODELS)
 def test_tabulated_and_direct_actions_agree(name, milky_way_objects):
     pot = MODELS[name]()

@@ -22,7 +22,6 @@ from support import (
 from galpy_triaxfudge import Status, actionAngleTriaxialTorus
 from galpy_triaxfudge import actionAngleTriaxialIterativeTorus as Iterative
 
-pytestmark = pytest.mark.build_independent
 STAR = "x y z vx vy vz"
 
 

@@ -29,7 +29,6 @@ from galpy_triaxfudge import actionAngleTriaxialTorus as Torus
 from galpy_triaxfudge._torus import mapping
 
 ANGLES = np.random.default_rng(0).uniform(0, 2 * np.pi, (3, 200))
-slow = pytest.mark.build_independent
 # The paper's loops: true actions, the family, and frequencies from long Fourier series.
 LOOPS = {
     "short": ((54.6954, -752.3386, 77.8277), {}, (34.933428, -21.889977, 25.028205)),
