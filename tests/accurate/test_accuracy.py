@@ -25,7 +25,7 @@ from galpy_triaxfudge import OrbitClass, Status
 from galpy_triaxfudge import actionAngleTriaxialAveraged as Averaged
 from galpy_triaxfudge import actionAngleTriaxialSpectral as Spectral
 
-pytestmark = [pytest.mark.build_independent, pytest.mark.filterwarnings("ignore:Of .* stars")]
+pytestmark = pytest.mark.filterwarnings("ignore:Of .* stars")
 REFERENCE_ERROR = 3e-6  # a tenth of the most by which its two starting points differed
 MODELS = ("paper_nfw", "disc_halo", "cored_log")
 

@@ -38,7 +38,7 @@ STARS = np.array([1.0, 0.1, 0.95, 0.05, 0.1, 0.3])[:, None] + np.linspace(0, 0.1
     scope="module",
     params=[
         Fudge,
-        *(pytest.param(kind, marks=pytest.mark.build_independent) for kind in QUICKLY),
+        *QUICKLY,
     ],
 )
 def aA(request):

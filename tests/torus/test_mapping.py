@@ -52,7 +52,6 @@ def test_the_isochrone(actions):
     assert found[6:] == pytest.approx(exact[6:], rel=1e-5)
 
 
-@slow
 @pytest.mark.parametrize(
     ("actions", "kind", "sense"),
     [
@@ -71,7 +70,6 @@ def test_the_exact_fudge_recovers_what_went_in(actions, kind, sense):
     assert np.abs(wrapped(found.angles - ANGLES.T)).max() < 1e-3
 
 
-@slow
 @pytest.mark.parametrize("name", LOOPS)
 def test_the_papers_loops(name):
     actions, family, frequencies = LOOPS[name]
@@ -83,7 +81,6 @@ def test_the_papers_loops(name):
     assert np.abs(track - true)[:, :3].max() < 0.01 * np.linalg.norm(true[:, :3], axis=1).mean()
 
 
-@slow
 def test_reference_frequencies():
     for row in reference("regular_orbits", "cored_log")[:4]:
         found = torus("cored_log").Freqs(
@@ -92,7 +89,6 @@ def test_reference_frequencies():
         assert error(np.array(found), columns(row, "Omega1 Omega2 Omega3")[0]) < 1e-5
 
 
-@slow
 def test_a_chaotic_box_is_fitted_with_a_warning():
     aAT, actions = Torus(POTENTIALS["paper_nfw"], orbit_class=OrbitClass.BOX), (686, 191, 137)
     with pytest.warns(galpyWarning, match="residual of .*, above tol"):
@@ -114,7 +110,6 @@ def test_circular_and_planar_orbits():
     assert np.transpose(solver("milky_way")(*planar)) - [0.05, 1, 0] == pytest.approx(0, abs=1e-5)
 
 
-@slow
 def test_closed_and_axial_orbits():
     for actions, kind in (((0, 0.6, 0), 1), ((0, 0, 0.6), 3), ((0.2, 0, 0), 0)):
         points = torus("perfect")(*actions, *ANGLES, orbit_class=kind)
@@ -122,7 +117,6 @@ def test_closed_and_axial_orbits():
         assert np.transpose(found) - actions == pytest.approx(0, abs=1e-5)
 
 
-@slow
 @pytest.mark.parametrize(
     ("name", "actions", "options", "message"),
     [
@@ -146,7 +140,6 @@ def test_bad_tori_name_their_cause(name, actions, options, message):
         torus(name).Freqs(*actions, **options)
 
 
-@slow
 def test_units_shapes_and_one_fit(monkeypatch):
     fits, fit = [], mapping.fit_torus
     monkeypatch.setattr(mapping, "fit_torus", lambda *args: fits.append(1) or fit(*args))
@@ -167,7 +160,6 @@ def test_units_shapes_and_one_fit(monkeypatch):
         aAT.Freqs(*actions, maxiter=3)
 
 
-@slow
 def test_a_turned_and_rescaled_potential():
     halo = FlattenedNFWPotential(amp=POTENTIALS["halo"]._amp * 18, a=3.0, b=0.9, c=0.8)
     turned = potential.RotateAndTiltWrapperPotential(pot=halo, galaxy_pa=0.3)
