@@ -34,13 +34,7 @@ UNITS = (8 * u.kpc, 220 * KMS, 220 * KMS, 8 * u.kpc, 220 * KMS, 1 * u.rad)
 STARS = np.array([1.0, 0.1, 0.95, 0.05, 0.1, 0.3])[:, None] + np.linspace(0, 0.1, 6)
 
 
-@pytest.fixture(
-    scope="module",
-    params=[
-        Fudge,
-        *QUICKLY,
-    ],
-)
+@pytest.fixture(scope="module", params=[Fudge, *QUICKLY])
 def aA(request):
     return request.param(pot=POT, **QUICKLY.get(request.param, {}))
 
