@@ -23,6 +23,10 @@ STEP_TOLERANCE = 1e-9
 # Of the orbit's speed: the push that shows a planar orbit's frequency across its plane.
 NUDGE = 1e-7
 HOPELESS = 1e-2  # an error above this, after the third length, is that of a chaotic orbit
+# A trapped orbit's lines can fit the wrong whole numbers exactly, so a series must also lie within
+# this many scatters of the fudge's mean. The regular orbits of the tests all lie within two.
+MOST_SCATTERS = 3.0
+LEAST_SCATTER = 1e-3  # of the sum of the actions
 
 
 def _nudged(batch: Batch) -> Array:
@@ -105,8 +109,10 @@ class actionAngleTriaxialSpectral(RefiningSolver):
             guess = (estimate.values[:, lines, star] * scales)[1:]
             series = analyse(track, guess, axis >= 0, symmetric)
             errors = series.errors / scales[0]
-            scatter = estimate.errors[:, star].max()
-            if errors.max() < max(scatter, self._tol * estimate.values[0, :, star].sum()):
+            mean, scatter = estimate.values[0, lines, star], estimate.errors[lines, star]
+            gaps = np.abs(series.values[0] / scales[0] - mean)
+            credible = np.all(gaps < MOST_SCATTERS * (scatter + LEAST_SCATTER * mean.sum()))
+            if credible and errors.max() < max(scatter.max(), self._tol * mean.sum()):
                 estimate.values[:, lines, star] = series.values / scales
                 estimate.errors[lines, star] = errors
         return estimate

@@ -148,7 +148,7 @@ def write_catalogue(table: Table, path: Path) -> None:
     elif kind == "votable":  # astropy stores no other metadata there
         settings = [f"{key}: {value}" for key, value in meta.items() if str(key).startswith("TF_")]
         table.meta["description"] = "\n".join([meta.get("description") or "", *settings]).strip()
-        table.write(path, format=kind)
+        table.write(str(path), format=kind)
     elif kind == "hdf5":
         table.write(path, format=kind, path="data", serialize_meta=True)
     elif kind == "parquet":

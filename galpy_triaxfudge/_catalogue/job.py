@@ -76,7 +76,7 @@ class Job:
         fixed = [own[k] or solver._potential_scales[k] for k in (0, 1)]
         self.scales = Scales(fixed[0] or ro or usual[0], fixed[1] or vo or usual[1], True)
         self.ro, self.vo = ro or self.scales.ro, vo or self.scales.vo
-        self.sun = Sun(self.ro, self.vo, zo, solarmotion)
+        self.sun = None if layout.handedness else Sun(self.ro, self.vo, zo, solarmotion)
 
     def settings(self, sources: Mapping[str, Source]) -> dict[str, Any]:
         """Return the metadata, under names that are short enough for FITS."""
@@ -93,7 +93,7 @@ class Job:
             "CONV": solver._convention,
             "COLS": ", ".join(read),
         }
-        if self.layout.handedness:
+        if self.sun is None:
             found["HAND"] = self.layout.handedness
         else:
             found["SUN"] = (
@@ -106,7 +106,7 @@ class Job:
 
     def _solve(self, six: Array, by_parallax: bool, output: int) -> Results:
         xv = six
-        if not self.layout.handedness:
+        if self.sun:
             distance = 1.0 / six[2] if by_parallax else six[2]
             xv = self.sun.galactocentric(np.array([*six[:2], distance, *six[3:]]))
         flip = -1.0 if self.layout.handedness == "right" else 1.0

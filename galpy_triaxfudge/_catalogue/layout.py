@@ -24,11 +24,12 @@ DEFAULT_UNITS |= {"ra_error": u.mas, "dec_error": u.mas}
 CARTESIAN = ("x", "y", "z", "vx", "vy", "vz")
 BY_PARALLAX = ("ra", "dec", "parallax", "pmra", "pmdec", "radial_velocity")
 BY_DISTANCE = ("ra", "dec", "distance", "pmra", "pmdec", "radial_velocity")
-DEFAULT_UNITS |= {
-    f"{first}_{second}_corr": u.dimensionless_unscaled
+_REVERSED = {
+    f"{first}_{second}_corr": f"{second}_{first}_corr"
     for six in (CARTESIAN, BY_PARALLAX, BY_DISTANCE)
     for first, second in combinations(six, 2)
 }
+DEFAULT_UNITS |= dict.fromkeys(_REVERSED, u.dimensionless_unscaled)
 _WITH_UNIT = re.compile(r"(.+?)\s*[\[(](.+)[\])]")  # such as "ra [deg]"
 _SPELLINGS = {"degrees": u.deg, "radians": u.rad, "sec": u.s, "years": u.yr}
 
@@ -86,7 +87,8 @@ class Layout:
             names = [name for name in names if name not in self.columns.values()]
         if wanted in names:
             return wanted
-        found = [name for name in names if plain_name(name) == plain_name(wanted)]
+        spellings = {plain_name(wanted), _REVERSED.get(wanted)}
+        found = [name for name in names if plain_name(name) in spellings]
         if len(found) > 1:
             raise ValueError(
                 f"Both '{found[0]}' and '{found[1]}' could be {role}. Choose one with "
@@ -134,7 +136,7 @@ class Layout:
         found: dict[str, Source] = {}
         for role, column in self.assign(units).items():
             default = DEFAULT_UNITS[role]
-            stated = str(self.units.get(role) or units[column] or _split(column)[1] or "")
+            stated = str(self.units.get(role, units[column] or _split(column)[1] or ""))
             measured = role.removesuffix("_error")
             if role.endswith("_corr"):
                 stated = ""

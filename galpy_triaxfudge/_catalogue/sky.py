@@ -9,6 +9,7 @@ from galpy.orbit import Orbit
 from .._galpy import Array
 
 SOLAR_HEIGHT = 0.0208  # kpc, as in galpy
+FURTHEST_SUN = 1000.0  # kpc
 SOLAR_MOTIONS = ("schoenrich", "hogg", "dehnen")
 KMS_PER_MAS_YR_KPC = u.mas.to(u.rad) * (u.kpc / u.yr).to(u.km / u.s)
 
@@ -28,6 +29,8 @@ class Sun:
 
     def __init__(self, ro: float, vo: float, zo: Any, solarmotion: Any) -> None:
         self.zo = float(_numbers(zo, u.kpc, (), f"zo must be one finite length, not {zo!r}."))
+        if abs(self.zo) >= ro or ro > FURTHEST_SUN:
+            raise ValueError(f"ro = {ro:g} and zo = {self.zo:g} must be in kpc, not in parsecs.")
         if not (isinstance(solarmotion, str) and solarmotion in SOLAR_MOTIONS):
             complaint = f"solarmotion must be [-U, V, W] or one of {', '.join(SOLAR_MOTIONS)}."
             solarmotion = _numbers(solarmotion, u.km / u.s, (3,), complaint).tolist()

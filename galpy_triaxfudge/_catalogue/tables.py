@@ -29,7 +29,7 @@ def sources_of(data: Any, layout: Layout) -> Sources:
     elif _is_frame(data):
         stated = getattr(data, "attrs", {}).get("units", {})
         units = {name: stated.get(name) for name in data.columns}
-    elif getattr(data, "ndim", 0) == 1 and data.dtype.names:
+    elif getattr(getattr(data, "dtype", None), "names", None) and data.ndim == 1:
         units = dict.fromkeys(data.dtype.names)
     elif getattr(data, "shape", ())[1:] == (6,) and not hasattr(data, "unit"):
         units = dict.fromkeys(CARTESIAN)

@@ -41,6 +41,12 @@ def closed_loop_scatter(
         raise ValueError(f"loop must be 'short' or 'long', not {loop!r}.")
     probe, which = Probe(aA), int(loop == "long")
     engine, energy = probe.engine, probe.bound_energy(E)
+    foci = engine.foci(np.array([energy]))[:, 0]
+    if foci[which] == 0.0:
+        raise ValueError(
+            f"The {loop}-axis loop is a circle, as the potential is symmetric about that axis, so "
+            f"delta{which + 1} is 0. Only a loop in another plane can test the foci."
+        )
     # A loop is launched from the shorter axis of its plane, along which it reaches furthest.
     longer, shorter = np.argsort(engine.axis_ranks(energy))[which : which + 2]
     closed = Plane(engine.field, shorter, longer).with_energy(energy, engine.potential.survey)
@@ -50,10 +56,9 @@ def closed_loop_scatter(
     xv = np.zeros((6, 1))
     xv[shorter], xv[3 + longer] = size, speed
     track = probe.follow(xv, np.array([period]), POINTS + 1)[:, 0]
-    foci = engine.foci(np.array([energy]))[:, 0]
     if other is not None:
         foci[1 - which] = probe.number(other, "length", "other")
-    tried = TRIALS * (foci[which] or 0.1 * size)
+    tried = TRIALS * foci[which]
     if deltas is not None:
         tried = read_column(deltas, "length", "deltas", probe.scales).natural().ravel()
     trials = np.repeat(foci[:, None], tried.size, axis=1)

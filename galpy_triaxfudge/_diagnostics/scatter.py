@@ -8,6 +8,7 @@ from astropy.table import QTable
 from scipy.optimize import brentq, minimize
 
 from .._fudge.arguments import check_count
+from .._fudge.delta import read_delta
 from .._fudge.dispatch import for_each_chunk
 from .._fudge.engine import ENERGY
 from .._galpy import Array
@@ -104,7 +105,7 @@ def along_orbit(
     points : int, optional
         How many evenly spaced points to solve for.
     delta : optional
-        Replaces the solver's own.
+        Replaces the solver's own. It may be the ``delta`` column of `best_foci`.
     convention : str, optional
         The ellipsoidal one has no jump where the class changes along an orbit.
 
@@ -119,6 +120,9 @@ def along_orbit(
     probe = Probe(aA)
     xv, first = probe.stars(orbit)
     tracks = _tracks(probe, xv, first.values[ENERGY], duration, points)
+    if delta is not None and not isinstance(delta, str):  # each orbit's serve all of its points
+        given = read_delta(delta, probe.scales, xv.shape[1:], True)
+        delta = tuple(column.natural().reshape(-1, 1) for column in given.columns)
     return _summary(probe, tracks, delta, convention)
 
 
@@ -127,7 +131,7 @@ def best_foci(
 ) -> QTable:
     """Return `along_orbit`'s table, at the foci that minimise each orbit's summed variance.
 
-    They are in its ``delta`` column. No choice of foci can make the fudge steadier than this.
+    They are in its ``delta`` column. No other fixed foci make the fudge steadier.
     """
     probe = Probe(aA)
     xv, first = probe.stars(orbit)

@@ -1,6 +1,7 @@
 """The interface that all the solvers share."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import cloudpickle
@@ -170,7 +171,8 @@ class Solver(actionAngle):
         return tuple(scales.labelled(rows[k], kind) for k, kind in enumerate(ROW_KINDS[output]))
 
     def _solution(self, args: tuple[Any, ...], xv: Any, scales: Scales, *options: Any) -> Solution:
-        return self._as_solution(*self._run(EVERYTHING, args, xv, scales, options), scales)
+        solution = self._as_solution(*self._run(EVERYTHING, args, xv, scales, options), scales)
+        return replace(solution, _convention=options[1] or self._convention)
 
     @staticmethod
     def _as_solution(results: Results, shape: tuple[int, ...], scales: Scales) -> Solution:

@@ -81,6 +81,7 @@ class Solution:
     limits: Any
     error: Any = None
     _physical: bool = field(default=False, repr=False)
+    _convention: str = field(default="galpy", repr=False)
 
     def to_table(self) -> QTable:
         """Return a table with a row for each star, in the order of the flattened input.

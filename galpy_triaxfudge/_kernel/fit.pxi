@@ -14,6 +14,9 @@ cdef const double LOW_OTHER = 0.3
 cdef const double HIGH_OTHER = 0.8
 cdef const double PRIOR_WIDTH = 3.0  # of the closed loops' gaps, or of reach**2 / 10
 cdef const double LEAST_SHARE = 0.3  # of a closed loop's gap: a box never loses its foci
+# A loop whose squared radial and vertical widths sum to less than this is nearly closed. It is the
+# best of 0.4, 0.7 and 1 for disc stars in those four models.
+cdef const double NEARLY_CLOSED = 0.4
 cdef const double FIT_ROOT_TOLERANCE = 1e-6  # the limits only place the corners
 # The steps of the differences, as shares of s_a and of r**2. Truncation then stays near 1e-6,
 # even across a thin disc, and so does rounding.
@@ -178,11 +181,26 @@ cdef void solve_equations(Stars* stars, int first, int pairs, double (*prior)[RO
         stars.gap[1][i] = larger(d_mid - d_short, LEAST_SHARE * stars.gap[1][i])
 
 
+cdef void keep_shape_of_thin_loops(Stars* stars, const Line* lines, double (*closed)[ROW],
+                                   Py_ssize_t n) noexcept nogil:
+    # A small radial action is measured from the closed short-axis loop, so it needs that loop's
+    # own gap1, whatever fits the potential round it.
+    cdef Py_ssize_t i
+    cdef double outer, width
+    for i in range(n):
+        outer = lines[LAMBDA].limit_p[1][i] + (closed[0][i] + closed[1][i]) / stars.reach2[i]
+        width = (lines[LAMBDA].limit_p[1][i] - lines[LAMBDA].limit_p[0][i]) / outer
+        width = (width * width + lines[NU].limit_q[0][i]) / NEARLY_CLOSED
+        width *= width
+        stars.gap[0][i] += (closed[0][i] - stars.gap[0][i]) / (1.0 + width * width)
+
+
 cdef void fit_foci(const Setting* setting, Stars* stars, const Frame* frame, const Line* lines,
                    Fit* fit, Evaluator* field, Py_ssize_t n) noexcept nogil:
     # Replaces stars.gap, and keeps the order of the axes. An axisymmetric potential has one
     # equation, and half the corners.
     cdef double prior[3][ROW]
+    cdef double closed[2][ROW]
     cdef Py_ssize_t i, a, k
     cdef int corner, axis = setting.symmetry
     cdef int first = max(axis, 0)
@@ -199,4 +217,9 @@ cdef void fit_foci(const Setting* setting, Stars* stars, const Frame* frame, con
         for k in range(pairs):
             a = (first + k) % 3
             add_equations(field.points.potential, prior[a], a, fit, n)
+    for k in range(2):
+        for i in range(n):
+            closed[k][i] = stars.gap[k][i]
     solve_equations(stars, first, pairs, prior, fit, n)
+    if axis == TRIAXIAL:
+        keep_shape_of_thin_loops(stars, lines, closed, n)

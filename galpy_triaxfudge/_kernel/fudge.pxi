@@ -50,6 +50,8 @@ cdef void choose_foci(const Setting* setting, const Request* request, Work* w,
         w.brackets.tolerance = FIT_ROOT_TOLERANCE
         for which in range(3):
             find_limits(&w.lines[which], which, &w.search, &w.brackets, &w.field, n)
+        if setting.symmetry == TRIAXIAL:
+            find_inner_barrier(&w.lines[LAMBDA], &w.search, &w.brackets, &w.field, n)
         find_islands(&w.lines[LAMBDA], &w.islands, &w.search, &w.brackets, &w.field, n)
         fit_foci(setting, &w.stars, &w.frame, w.lines, &w.fit, &w.field, n)
 

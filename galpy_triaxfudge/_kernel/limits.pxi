@@ -1,6 +1,7 @@
 # The limits of the motion along a line: the roots of G nearest the star, or the line's ends.
 
 cdef const double EDGE = 1e-58  # stands for p = 0, where a pole would make G vanish with P
+cdef const double BARRIER_PLACE = 0.4  # of the star's p: well inside a thin loop's inner limit
 
 cdef enum:
     REACH_STEPS = 40  # doublings of the outer radius, should the ladder's not be far enough
@@ -147,6 +148,24 @@ cdef void bracket_barrier(const Line* line, int which, Search* search, Py_ssize_
     set_bracket(search, end, i, INSIDE, star, at_star)
     set_bracket(search, end, i, OUTSIDE, y2, g)
     set_bracket(search, end, i, SPARE, y2, NAN)  # no third point: the first step halves
+
+
+cdef void find_inner_barrier(Line* line, Search* search, Brackets* brackets, Evaluator* field,
+                             Py_ssize_t n) noexcept nogil:
+    # G can be positive again at the lambda line's end, behind a thin loop's inner limit. The
+    # quadrature's nodes would show that; this single look serves where there are none.
+    cdef double p[ROW]
+    cdef double g[ROW]
+    cdef Py_ssize_t i
+    for i in range(n):
+        p[i] = BARRIER_PLACE * line.p[i]
+        search.wanted[0][i] = search.wanted[1][i] = 0.0
+    probe(line, LAMBDA, field, p, line.q, g, n)
+    for i in range(n):
+        if g[i] < 0.0 and line.turns[0][i] == 0.0:
+            bracket_barrier(line, LAMBDA, search, i, p[i], line.q[i], g[i])
+    if any_set(search.wanted[0], n):
+        find_roots(line, LAMBDA, search, brackets, field, n)
 
 
 cdef void find_limits(Line* line, int which, Search* search, Brackets* brackets,

@@ -11,6 +11,8 @@ cdef const double ROOT_TOLERANCE = 1e-7
 cdef const double FINEST_ROOT_TOLERANCE = 1e-10
 cdef const double LEAST_STRIDE = 0.03  # of the outer end of a bracket
 cdef const double ROUNDING = 4e-8  # the rounding error of an energy, over Line.least
+# Within this G is zero. A further step would follow rounding, and could end further from the root.
+cdef const double SETTLED = 1.2e-7
 
 cdef enum:
     TRUSTED_STEPS = 10  # after these, every other step halves the bracket
@@ -90,7 +92,7 @@ cdef void gather_brackets(const Line* line, int which, const Search* search, Bra
         b.term[FEELS][at] = line.feels[i]
         b.term[A_J][at] = line.a_j[i]
         b.term[A_K][at] = line.a_k[i]
-        b.term[NOISE][at] = ROUNDING * line.least[i]
+        b.term[NOISE][at] = SETTLED * line.least[i]
     for at in range(padded(count)):
         b.row[STAR][at] = sqrt(b.row[STAR][at])
         b.row[OPEN][at] = 1.0

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from astropy.table import Table
 
 from .._fudge.solution import CLASS_NAMES, OrbitClass, Solution
 from .._fudge.units import UNITS
@@ -15,7 +16,7 @@ def action_space(
     actions: Any,
     orbit_class: Any = None,
     slots: tuple[int, int] = (1, 0),
-    convention: str = "galpy",
+    convention: str | None = None,
     *,
     ax: Any = None,
 ) -> Any:
@@ -23,20 +24,28 @@ def action_space(
 
     Parameters
     ----------
-    actions : Solution, or array of shape (..., 3)
+    actions : Solution, table from `add_actions`, or array of shape (..., 3)
         Plain numbers are in natural units. Of over 50,000 stars, a random 50,000 are drawn.
     orbit_class : array, optional
-        Needed unless ``actions`` is a `Solution`. Averaged classes are rounded.
+        Needed with an array. Averaged classes are rounded.
     slots : pair of int, optional
         The actions along the horizontal and vertical axes, counted from 0.
     convention : str, optional
-        That of the actions, for the labels.
+        That of an array's actions, for the labels; by default galpy's.
     """
     if isinstance(actions, Solution):
-        orbit_class = actions.orbit_class
+        orbit_class, convention = actions.orbit_class, actions._convention
         actions = actions.actions << UNITS["action"] if actions._physical else actions.actions
+    elif hasattr(actions, "columns"):
+        table = actions
+        meta = table.meta if isinstance(table, Table) else table.attrs
+        orbit_class, convention = table["orbit_class"], meta.get("TF_CONV", convention)
+        unit = getattr(table["J1"], "unit", UNITS["action"] if "TF_CONV" in meta else None)
+        actions = np.transpose([np.asarray(table[f"J{k}"]) for k in (1, 2, 3)])
+        actions = actions << unit if unit else actions
+    convention = convention or "galpy"
     if orbit_class is None:
-        raise TypeError("Pass a Solution, or both actions and orbit_class.")
+        raise TypeError("Pass a Solution, a table, or both actions and orbit_class.")
     ax = axes_or_current(ax)
     values, classes = plain(actions, "action").reshape(-1, 3), np.rint(np.ravel(orbit_class))
     rows = np.flatnonzero(classes >= 0)
@@ -96,6 +105,8 @@ def energy_surface(table: Any, slot: int = 0, quantity: str = "scatter", *, ax: 
             title = rf"$\sigma({name})\,/\,{name}$"
     else:
         raise ValueError(f"quantity must be 'scatter', 'relative' or 'delta', not {quantity!r}.")
+    if slot not in range(values.shape[1]):
+        raise ValueError(f"slot must be from 0 to {values.shape[1] - 1}, not {slot}.")
     ax, start = axes_or_current(ax), table["start"]
     dots = ax.scatter(plain(start, "length"), values[:, slot], 10, plain(table["angle"], "angle"))
     ax.figure.colorbar(dots, ax=ax, label="angle from the long axis [rad]")

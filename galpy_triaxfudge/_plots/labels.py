@@ -27,6 +27,8 @@ def axes_or_current(ax: Any) -> Any:
 
 
 def action_symbol(slot: int, convention: str) -> str:
+    if slot not in range(3):
+        raise ValueError(f"A slot must be 0, 1 or 2, not {slot}.")
     return f"J_{_ACTIONS[check_convention(convention)][slot]}"
 
 

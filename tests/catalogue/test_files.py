@@ -186,7 +186,7 @@ def test_a_bad_csv_gets_one_line(content, message, command):
 @pytest.mark.parametrize("kind", FORMATS)
 def test_a_truncated_file_gets_one_line(kind, gaia, command):
     path = Path(f"in.{kind}")
-    gaia.write(path, **FORMATS[kind])
+    gaia.write(str(path), **FORMATS[kind])
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
     assert_refused(command(f"{path} -o out.fits"), "truncated")
 

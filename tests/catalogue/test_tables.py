@@ -114,6 +114,18 @@ def test_an_accurate_solver_adds_errors(gaia, clusters):
     assert "periods=4" in found.meta["TF_METH"]
 
 
+def test_a_correlation_may_be_named_either_way_round(gaia, aA):
+    expected = add_actions(gaia[:3], aA, samples=20, seed=0)["J2_p16"]
+    gaia.rename_column("pmra_pmdec_corr", "pmdec_pmra_corr")
+    assert np.all(add_actions(gaia[:3], aA, samples=20, seed=0)["J2_p16"] == expected)
+
+
+@pytest.mark.parametrize("sun", [{"zo": 20.8}, {"ro": 8200.0}])
+def test_a_sun_in_parsecs_is_refused(sun, gaia, aA):
+    with pytest.raises(ValueError, match="not in parsecs"):
+        add_actions(gaia, aA, **sun)
+
+
 def test_percentiles_match_draws_made_by_numpy(gaia, aA):
     star = gaia[:1]
     star["pmra_error"] = star["pmdec_error"] = 0.5

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
+from astropy.table import Table
 from galpy.orbit import Orbit
 from matplotlib.figure import Figure
 from support import mixed_stars, solver
 
-from galpy_triaxfudge import diagnostics, plots, triaxialPowerLawdf
+from galpy_triaxfudge import add_actions, diagnostics, plots, triaxialPowerLawdf
 
 STAR = Orbit([1.0, 0.1, 1.0, 0.1, 0.2, 0.3])
 ENERGY = -2.5
@@ -44,6 +45,15 @@ def test_action_space_draws_each_bound_star_where_its_actions_are():
         found = solver("halo", ro=8.0, vo=220.0).solve(xv=[*mixed_stars(30), [1, 0, 0, 9, 0, 0]])
     drawn = plots.action_space(found, ax=Figure().subplots()).collections[0].get_offsets()
     np.testing.assert_allclose(np.sort(drawn, axis=0), np.sort(found.actions[:30, [1, 0]], axis=0))
+
+
+def test_action_space_learns_the_units_and_convention_from_its_input():
+    aA, xv = solver("halo", ro=8.0, vo=220.0, convention="ellipsoidal"), mixed_stars(5)
+    table = add_actions(Table(xv, names=["x", "y", "z", "vx", "vy", "vz"]), aA, handedness="left")
+    frame = add_actions(table.to_pandas().iloc[:, :6], aA, handedness="left")
+    for given in (aA.solve(xv=xv), table, frame):
+        ax = plots.action_space(given, ax=Figure().subplots())
+        assert ax.get_xlabel() == r"$J_\mu$ [kpc km/s]"
 
 
 def test_foci_are_drawn_in_kpc_against_energy():

@@ -36,6 +36,18 @@ def test_exact_actions_have_no_scatter_and_keep_their_class():
     assert list(found["orbit_class"]) == [0] * 2 + [1] * 4 + [2] * 4 + [3] * 4
 
 
+def test_best_foci_can_be_passed_back():
+    aA, stars = solver("halo"), orbit(perfect_starts()[:2])
+    best = diagnostics.best_foci(aA, stars, 10.0, 2)
+    again = diagnostics.along_orbit(aA, stars, 10.0, 2, delta=best["delta"])
+    np.testing.assert_array_equal(again["actions"], best["actions"])
+
+
+def test_a_circular_loop_cannot_test_the_foci():
+    with pytest.raises(ValueError, match="is a circle"):
+        diagnostics.closed_loop_scatter(solver("milky_way"), -0.88)
+
+
 def test_the_best_foci_of_a_staeckel_potential_are_its_own():
     found = diagnostics.best_foci(solver("perfect"), orbit(perfect_starts()[::4]))
     np.testing.assert_allclose(found["delta"], [PERFECT_FOCI] * 4, rtol=1e-3)

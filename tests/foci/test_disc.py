@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from galpy.orbit import Orbit
 from galpy.potential import vcirc
 from support import POTENTIALS, cartesian, error, follow, mixed_stars, solver
 
@@ -36,6 +37,8 @@ def test_outer_disc_stars_are_loops_about_z_with_steady_actions(delta):
     assert np.mean((found.axis == 2) & (found.sense == 1)) > 0.99
     scatter = found.actions.std(axis=1).max(axis=1) / found.actions.mean(axis=1).sum(axis=1)
     assert np.median(scatter) < 0.02
+    radial = found.actions[..., 0]
+    assert np.median(radial.std(axis=1) / radial.mean(axis=1)) < 0.2
 
 
 def test_steep_orbits_are_left_to_the_halo():
@@ -51,6 +54,14 @@ def test_the_spectral_solver_agrees_in_the_outer_disc():
     true = actionAngleTriaxialSpectral(POT, tol=1e-3).solve(xv=xv)
     assert np.all(true.axis == 2)
     assert error(solver("law_majewski").solve(xv=xv).actions, true.actions).max() < 0.05
+
+
+def test_a_trapped_orbit_is_flagged_and_keeps_plausible_actions():
+    star = Orbit([2.5, 0.1, 0.9, 0.02, 0.1, 0.0])  # its radial and vertical motions resonate
+    with pytest.warns(match="1 not converged"):
+        found = actionAngleTriaxialSpectral(POT, tol=1e-4).solve(star)
+    track = follow(POT, cartesian(*star.vxvv[0]), np.linspace(0, 400, 100), 1e-9)[0]
+    assert found.actions[0, 2] < 2 / np.pi * np.abs(track[:, 2::3]).max(axis=0).prod()
 
 
 def test_sorting_stars_between_disc_and_halo_changes_no_result():
