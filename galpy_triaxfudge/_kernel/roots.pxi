@@ -11,8 +11,8 @@ cdef const double ROOT_TOLERANCE = 1e-7
 cdef const double FINEST_ROOT_TOLERANCE = 1e-10
 cdef const double LEAST_STRIDE = 0.03  # of the outer end of a bracket
 cdef const double ROUNDING = 4e-8  # the rounding error of an energy, over Line.least
-# Within this G is zero. A further step would follow rounding, and could end further from the root.
-cdef const double SETTLED = 1.2e-7
+# Within this, a table's worst rounding, G is zero. A further step could end further from the root.
+cdef const double SETTLED = 4e-7
 
 cdef enum:
     TRUSTED_STEPS = 10  # after these, every other step halves the bracket
