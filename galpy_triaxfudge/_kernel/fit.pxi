@@ -17,6 +17,7 @@ cdef const double LEAST_SHARE = 0.3  # of a closed loop's gap: a box never loses
 # A loop whose squared radial and vertical widths sum to less than this is nearly closed. It is the
 # best of 0.4, 0.7 and 1 for disc stars in those four models.
 cdef const double NEARLY_CLOSED = 0.4
+cdef const double EXACT_FIT = 3e-5  # a variance of the gaps, over reach**4, that still means exact
 cdef const double FIT_ROOT_TOLERANCE = 1e-6  # the limits only place the corners
 # The steps of the differences, as shares of s_a and of r**2. Truncation then stays near 1e-6,
 # even across a thin disc, and so does rounding.
@@ -37,6 +38,7 @@ cdef struct Fit:  # pair k is of the principal axes k and k + 1
     double target[3][ROW]
     double square[3][ROW]
     double doubt[3][ROW]  # and of the squared error that rounding and the table may bring
+    double variance[ROW]  # of the fitted gaps, from the misfit
 
 
 cdef inline (double, double) between_limits(const Line* line, Py_ssize_t i,
@@ -159,6 +161,7 @@ cdef void solve_equations(Stars* stars, int first, int pairs, double (*prior)[RO
             misfit = fabs(fit.square[a][i] - explained)
             trust = explained / (explained + fit.doubt[a][i])
             fit.normal[a][i] = 1.0 / (fit.normal[a][i] + misfit / (width * width))
+            fit.variance[i] += misfit * fit.normal[a][i]
             fit.target[a][i] = prior[a][i] + trust * fit.target[a][i] * fit.normal[a][i]
     if pairs == 3:  # the three differences must sum to zero; the least certain give way most
         for i in range(n):
@@ -182,17 +185,19 @@ cdef void solve_equations(Stars* stars, int first, int pairs, double (*prior)[RO
 
 
 cdef void keep_shape_of_thin_loops(Stars* stars, const Line* lines, double (*closed)[ROW],
-                                   Py_ssize_t n) noexcept nogil:
+                                   const Fit* fit, Py_ssize_t n) noexcept nogil:
     # A small radial action is measured from the closed short-axis loop, so it needs that loop's
-    # own gap1, whatever fits the potential round it.
+    # own gap1, unless the potential round it is exactly of Staeckel form.
     cdef Py_ssize_t i
-    cdef double outer, width
+    cdef double outer, width, inexact
     for i in range(n):
         outer = lines[LAMBDA].limit_p[1][i] + (closed[0][i] + closed[1][i]) / stars.reach2[i]
         width = (lines[LAMBDA].limit_p[1][i] - lines[LAMBDA].limit_p[0][i]) / outer
         width = (width * width + lines[NU].limit_q[0][i]) / NEARLY_CLOSED
         width *= width
-        stars.gap[0][i] += (closed[0][i] - stars.gap[0][i]) / (1.0 + width * width)
+        inexact = fit.variance[i] * fit.variance[i]
+        inexact /= inexact + EXACT_FIT * EXACT_FIT
+        stars.gap[0][i] += (closed[0][i] - stars.gap[0][i]) * inexact / (1.0 + width * width)
 
 
 cdef void fit_foci(const Setting* setting, Stars* stars, const Frame* frame, const Line* lines,
@@ -209,6 +214,7 @@ cdef void fit_foci(const Setting* setting, Stars* stars, const Frame* frame, con
     for a in range(3):
         for i in range(n):
             fit.normal[a][i] = fit.target[a][i] = fit.square[a][i] = fit.doubt[a][i] = 0.0
+            fit.variance[i] = 0.0
             prior[a][i] = signed_gap(stars, a, (a + 1) % 3, i)
     for corner in range(1 << axes):
         place_corner(stars, frame, lines, corner, axis, fit, n)
@@ -222,4 +228,4 @@ cdef void fit_foci(const Setting* setting, Stars* stars, const Frame* frame, con
             closed[k][i] = stars.gap[k][i]
     solve_equations(stars, first, pairs, prior, fit, n)
     if axis == TRIAXIAL:
-        keep_shape_of_thin_loops(stars, lines, closed, n)
+        keep_shape_of_thin_loops(stars, lines, closed, fit, n)
