@@ -81,6 +81,10 @@ def cylindrical(xv):
     return np.hypot(x, y), vx * cos + vy * sin, vy * cos - vx * sin, z, vz, phi
 
 
+def orbit_of(xv):
+    return Orbit(np.transpose(cylindrical(xv)))
+
+
 def cartesian(R, vR, vT, z, vz, phi):
     cos, sin = np.cos(phi), np.sin(phi)
     return np.stack([R * cos, R * sin, z, vR * cos - vT * sin, vR * sin + vT * cos, vz], axis=-1)
@@ -122,7 +126,7 @@ def disc_stars(n, kind, seed=0):
 
 def follow(pot, xv, times, tol=1e-13):
     """Integrate with galpy, and return Cartesian coordinates by [star, time]."""
-    orbit = Orbit(np.transpose(cylindrical(np.atleast_2d(xv))))
+    orbit = orbit_of(np.atleast_2d(xv))
     in_c = all(term.hasC for term in pot)
     method, tol = ("dop853_c", tol) if in_c else ("odeint", 1e-10)
     every = 1 if in_c else 20  # odeint limits its steps between outputs

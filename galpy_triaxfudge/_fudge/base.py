@@ -1,7 +1,6 @@
 """The interface that all the solvers share."""
 
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import cloudpickle
@@ -171,11 +170,16 @@ class Solver(actionAngle):
         return tuple(scales.labelled(rows[k], kind) for k, kind in enumerate(ROW_KINDS[output]))
 
     def _solution(self, args: tuple[Any, ...], xv: Any, scales: Scales, *options: Any) -> Solution:
-        solution = self._as_solution(*self._run(EVERYTHING, args, xv, scales, options), scales)
-        return replace(solution, _convention=options[1] or self._convention)
+        results, shape = self._run(EVERYTHING, args, xv, scales, options)
+        return self._as_solution(results, shape, scales, convention=options[1])
 
-    @staticmethod
-    def _as_solution(results: Results, shape: tuple[int, ...], scales: Scales) -> Solution:
+    def _as_solution(
+        self,
+        results: Results,
+        shape: tuple[int, ...],
+        scales: Scales,
+        convention: str | None = None,
+    ) -> Solution:
         values, labels = results
 
         def field(first: int, kind: str, *tail: int) -> Any:
@@ -197,6 +201,7 @@ class Solver(actionAngle):
             limits=field(LIMITS.start, "area", 3, 2),
             error=field(errors, "action", 3) if len(values) > errors else None,
             _physical=scales.physical,
+            _convention=convention or self._convention,
         )
 
     def __call__(

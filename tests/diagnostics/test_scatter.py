@@ -5,8 +5,8 @@ from galpy.orbit import Orbit
 from support import (
     PERFECT_FOCI,
     POTENTIALS,
-    cylindrical,
     follow,
+    orbit_of,
     paper_start,
     perfect_starts,
     potential_at,
@@ -16,13 +16,9 @@ from support import (
 from galpy_triaxfudge import diagnostics
 
 
-def orbit(xv):
-    return Orbit(np.transpose(cylindrical(xv)))
-
-
 def test_scatter_is_that_along_galpys_orbit():
     aA, xv = solver("cored_log"), np.array([1.0, 5.0, 1.0, 150.0, 20.0, 60.0])
-    found = diagnostics.along_orbit(aA, orbit(xv), 2.0, 50)[0]
+    found = diagnostics.along_orbit(aA, orbit_of(xv), 2.0, 50)[0]
     track = follow(POTENTIALS["cored_log"], xv, np.linspace(0, 2, 50))[0]
     actions = aA.solve(xv=track, convention="ellipsoidal").actions
     np.testing.assert_allclose(found["position"], track[:, :3], atol=1e-4)
@@ -31,13 +27,15 @@ def test_scatter_is_that_along_galpys_orbit():
 
 
 def test_exact_actions_have_no_scatter_and_keep_their_class():
-    found = diagnostics.along_orbit(solver("perfect"), orbit(perfect_starts()), delta=PERFECT_FOCI)
+    found = diagnostics.along_orbit(
+        solver("perfect"), orbit_of(perfect_starts()), delta=PERFECT_FOCI
+    )
     assert np.max(found["scatter"].max(axis=1) / found["mean"].sum(axis=1)) < 1e-5
     assert list(found["orbit_class"]) == [0] * 2 + [1] * 4 + [2] * 4 + [3] * 4
 
 
 def test_best_foci_can_be_passed_back():
-    aA, stars = solver("halo"), orbit(perfect_starts()[:2])
+    aA, stars = solver("halo"), orbit_of(perfect_starts()[:2])
     best = diagnostics.best_foci(aA, stars, 10.0, 2)
     again = diagnostics.along_orbit(aA, stars, 10.0, 2, delta=best["delta"])
     np.testing.assert_array_equal(again["actions"], best["actions"])
@@ -49,7 +47,7 @@ def test_a_circular_loop_cannot_test_the_foci():
 
 
 def test_the_best_foci_of_a_staeckel_potential_are_its_own():
-    found = diagnostics.best_foci(solver("perfect"), orbit(perfect_starts()[::4]))
+    found = diagnostics.best_foci(solver("perfect"), orbit_of(perfect_starts()[::4]))
     np.testing.assert_allclose(found["delta"], [PERFECT_FOCI] * 4, rtol=1e-3)
 
 
@@ -58,7 +56,7 @@ def test_the_best_foci_of_a_staeckel_potential_are_its_own():
     [("box", (17, 19, 16)), ("short", (0.8, 2.0, 0.9)), ("long", (2.0, 2.5, 4.2))],
 )
 def test_best_foci_give_the_papers_scatter(name, theirs):
-    found = diagnostics.best_foci(solver("paper_nfw"), orbit(paper_start(name)), 10.3, 500)
+    found = diagnostics.best_foci(solver("paper_nfw"), orbit_of(paper_start(name)), 10.3, 500)
     radial = 1.0 if name == "box" else 0.5
     np.testing.assert_allclose(found["scatter"][0] * [radial, 1, 1], theirs, rtol=0.2)
 
@@ -96,8 +94,8 @@ def test_quantities_go_in_and_come_out():
     [
         (lambda aA: diagnostics.energy_surface(aA, 1.0), "No bound orbit"),
         (lambda aA: diagnostics.closed_loop_scatter(aA, -1.0, "middle"), "loop must"),
-        (lambda aA: diagnostics.along_orbit(aA, orbit(perfect_starts()), -1.0), "duration"),
-        (lambda aA: diagnostics.best_foci(aA, orbit([1, 0, 0, 0, 9, 0])), "unbound"),
+        (lambda aA: diagnostics.along_orbit(aA, orbit_of(perfect_starts()), -1.0), "duration"),
+        (lambda aA: diagnostics.best_foci(aA, orbit_of([1, 0, 0, 0, 9, 0])), "unbound"),
     ],
 )
 def test_bad_requests_are_named(call, message):

@@ -1,14 +1,9 @@
 import numpy as np
 import pytest
-from galpy.orbit import Orbit
 from scipy.spatial import KDTree
-from support import POTENTIALS, cylindrical, follow, paper_start, perfect_starts, solver
+from support import POTENTIALS, follow, orbit_of, paper_start, perfect_starts, solver
 
 from galpy_triaxfudge import OrbitClass, diagnostics
-
-
-def orbit(xv):
-    return Orbit(np.transpose(cylindrical(xv)))
 
 
 def misses(consequents, curves):
@@ -32,16 +27,16 @@ def test_in_a_staeckel_potential_curves_pass_through_the_consequents(kind, axis)
     xv = starts[aA.solve(xv=starts).orbit_class == OrbitClass(kind)][0]
     # A loop's curve is steep near a focus, so its consequents must be nearer to the axis.
     periods, tol = (800, 1e-3) if kind else (300, 1e-2)
-    consequents = diagnostics.surface_of_section(aA, orbit(xv), axis, periods, tol, "kernel")
+    consequents = diagnostics.surface_of_section(aA, orbit_of(xv), axis, periods, tol, "kernel")
     points = follow(POTENTIALS["perfect"], xv, np.linspace(0, 30, 5), 1e-10)[0]
-    found = misses(consequents, diagnostics.staeckel_curves(aA, orbit(points), axis))
+    found = misses(consequents, diagnostics.staeckel_curves(aA, orbit_of(points), axis))
     assert len(consequents) >= 4
     assert found.max() < 0.01
 
 
 @pytest.mark.parametrize(("name", "periods"), [("perfect", 30), ("halo", 4)])
 def test_galpy_finds_the_same_consequents(name, periods):
-    star = orbit([0.1, 1.0, 0.1, 0.9, 0.0, 0.1])
+    star = orbit_of([0.1, 1.0, 0.1, 0.9, 0.0, 0.1])
     theirs, ours = (
         diagnostics.surface_of_section(solver(name), star, "y", periods, 0.2, integrator)
         for integrator in ("galpy", "kernel")
@@ -51,7 +46,7 @@ def test_galpy_finds_the_same_consequents(name, periods):
 
 
 def test_a_loop_never_meets_the_axis_that_it_goes_round():
-    aA, star = solver("perfect"), orbit(perfect_starts()[2])
+    aA, star = solver("perfect"), orbit_of(perfect_starts()[2])
     assert len(diagnostics.surface_of_section(aA, star, "z", periods=10)) == 0
     assert np.isnan(diagnostics.staeckel_curves(aA, star, "z")["velocity"]).all()
 
@@ -60,10 +55,10 @@ def test_the_papers_curves_are_close_for_its_loop_and_spread_for_its_box():
     aA, typical = solver("paper_nfw"), {}
     for name in ("short", "box"):
         xv = paper_start(name)
-        consequents = diagnostics.surface_of_section(aA, orbit(xv), "x", 300, 0.01, "kernel")
+        consequents = diagnostics.surface_of_section(aA, orbit_of(xv), "x", 300, 0.01, "kernel")
         points = follow(POTENTIALS["paper_nfw"], xv, np.linspace(0, 1, 12))[0]
         typical[name] = np.median(
-            misses(consequents, diagnostics.staeckel_curves(aA, orbit(points)))
+            misses(consequents, diagnostics.staeckel_curves(aA, orbit_of(points)))
         )
     assert typical["short"] < 0.02 < typical["box"] < 0.2
 
@@ -79,4 +74,4 @@ def test_the_papers_curves_are_close_for_its_loop_and_spread_for_its_box():
 )
 def test_bad_requests_are_named(stars, options, message):
     with pytest.raises(ValueError, match=message):
-        diagnostics.surface_of_section(solver("perfect"), orbit(stars()), **options)
+        diagnostics.surface_of_section(solver("perfect"), orbit_of(stars()), **options)
