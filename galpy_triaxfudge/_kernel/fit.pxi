@@ -15,7 +15,7 @@ cdef const double HIGH_OTHER = 0.8
 cdef const double PRIOR_WIDTH = 3.0  # of the closed loops' gaps, or of reach**2 / 10
 cdef const double LEAST_SHARE = 0.3  # of a closed loop's gap: a box never loses its foci
 # A loop whose squared radial and vertical widths sum to less than this is nearly closed. It is the
-# best of 0.4, 0.7 and 1 for disc stars in those four models.
+# best of 0.4, 0.7 and 1 for disc stars in four triaxial models.
 cdef const double NEARLY_CLOSED = 0.4
 cdef const double EXACT_FIT = 3e-5  # a variance of the gaps, over reach**4, that still means exact
 cdef const double FIT_ROOT_TOLERANCE = 1e-6  # the limits only place the corners
