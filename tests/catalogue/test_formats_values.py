@@ -19,7 +19,6 @@ from galpy_triaxfudge._catalogue.formats.reading import objects
 
 pytestmark = pytest.mark.filterwarnings("error")
 every_format = pytest.mark.parametrize("kind", FORMATS)
-RELEASED = ROOT / "tests" / "data" / "released_1"
 LAST = [False, False, True]
 
 
@@ -180,9 +179,12 @@ def test_absurd_padding_and_too_many_columns_are_refused(kind, monkeypatch):
 
 
 @every_format
-def test_the_first_release_s_files_are_read_whole(kind):
-    given, back = Table.read(RELEASED / "input.ecsv"), read(RELEASED / f"stars.{kind}")
-    whole = Table.read(RELEASED / "stars.ecsv")
+@pytest.mark.parametrize("version", [1, 2])
+def test_released_files_are_read_whole(kind, version):
+    folder = ROOT / "tests" / "data" / f"released_{version}"
+    given = Table.read(folder / "input.ecsv")
+    whole = Table.read(folder / "stars.ecsv")
+    back = read(folder / f"stars.{kind}")
     assert back.colnames == whole.colnames
     for name in given.colnames:
         assert listed(back[name]) == listed(given[name])

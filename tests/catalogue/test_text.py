@@ -25,7 +25,7 @@ STARS = Table(
     units=["deg", "deg", "pc", "mas/yr", "mas/yr", "km/s"],
 )
 UNITS = "deg deg pc mas/yr mas/yr km/s"
-RELEASED = Path(__file__).parent.parent / "data" / "released_1"
+DATA = Path(__file__).parent.parent / "data"
 
 
 def savetxt(header, delimiter=" "):
@@ -174,9 +174,12 @@ def test_one_of_several_tables_must_be_chosen(command):
 
 
 @pytest.mark.parametrize("kind", ["csv", "ecsv"])
-def test_text_from_the_first_release_is_read_whole(kind):
-    found, given = whole(RELEASED / f"stars.{kind}"), Table.read(RELEASED / "input.ecsv")
-    stored = Table.read(RELEASED / "stars.ecsv")
+@pytest.mark.parametrize("version", [1, 2])
+def test_released_files_are_read_whole(kind, version):
+    folder = DATA / f"released_{version}"
+    given = Table.read(folder / "input.ecsv")
+    stored = Table.read(folder / "stars.ecsv")
+    found = whole(folder / f"stars.{kind}")
     assert found.colnames == stored.colnames
     for name in stored.colnames:
         expected = (given if name in given.colnames else stored)[name]
