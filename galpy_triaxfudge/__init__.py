@@ -13,7 +13,7 @@ from ._solvers.classes import (
     actionAngleTriaxialStaeckelFudge,
 )
 from ._solvers.solution import Solution
-from ._solvers.steady import symmetrised
+from ._solvers.symmetrised import symmetrised
 from ._solvers.torus import actionAngleTriaxialTorus
 from ._sources.flattened_nfw import FlattenedNFWPotential
 from ._version import __version__ as __version__

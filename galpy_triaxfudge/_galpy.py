@@ -6,21 +6,28 @@ Subclasses that override galpy's documented hooks, such as ``_evaluate``, live w
 import ctypes
 import warnings
 from collections.abc import Callable, Iterator
+from types import FrameType
 from typing import TypeAlias
 
 import numpy as np
 from galpy.actionAngle import actionAngle
 from galpy.orbit import Orbit
 from galpy.orbit.integrateFullOrbit import _parse_pot
-from galpy.potential import Force, Potential
+from galpy.potential import Force, NonInertialFrameForce, Potential
 from galpy.util import _load_extension_libs, conversion, galpyWarning
 from numpy.typing import NDArray as Array
+from scipy.interpolate import PPoly
 
 Scaled: TypeAlias = Force | Orbit | actionAngle  # or any other galpy object with ro and vo
 
 
 def warn(message: str, stacklevel: int = 1) -> None:
     warnings.warn(message, galpyWarning, stacklevel=stacklevel + 1)
+
+
+def is_stream_model(caller: FrameType) -> bool:
+    """galpy's stream models need natural units, but do not always pass ``use_physical=False``."""
+    return caller.f_globals.get("__name__") in ("galpy.df.streamdf", "galpy.df.streamgapdf")
 
 
 def returns_quantities() -> bool:
@@ -96,22 +103,93 @@ def wrapped_by(pot: Potential) -> Force | list[Force] | None:
 
 
 class _StandIn(Potential):
-    """A function of flat arrays of R, z and phi, in the form that a wrapper calls."""
+    """A function of flat arrays of R, z and phi, and of t, in the form that a wrapper calls."""
 
-    def __init__(self, values: Callable[[Array, Array, Array], Array]) -> None:
+    def __init__(self, values: Callable[[Array, Array, Array, float], Array]) -> None:
         super().__init__()
         self.values = values
 
     def _evaluate(self, R: Array, z: Array, phi: Array | None = None, t: float = 0.0) -> Array:
-        point = np.broadcast_arrays(R, z, 0.0 if phi is None else phi)
-        return self.values(*(column.ravel() for column in point)).reshape(point[0].shape)
+        R, z, phi = np.broadcast_arrays(R, z, 0.0 if phi is None else phi)
+        return self.values(R.ravel(), z.ravel(), np.ravel(phi), t).reshape(R.shape)
 
 
-def rewrapped(wrapper: Potential, values: Callable[[Array, Array, Array], Array]) -> Potential:
-    """Return a copy of a wrapper that takes the values of what it wraps from a function."""
-    twin = object.__new__(type(wrapper))  # copy.copy would run its set-up again
-    twin.__dict__.update(wrapper.__dict__, _pot=_StandIn(values))
+def shallow_copy(pot: Potential, **changes: object) -> Potential:
+    twin = object.__new__(type(pot))  # copy.copy would run a wrapper's set-up again
+    twin.__dict__.update(pot.__dict__, **changes)
     return twin
+
+
+def rewrapped(
+    wrapper: Potential, values: Callable[[Array, Array, Array, float], Array]
+) -> Potential:
+    """Return a copy of a wrapper that takes the values of what it wraps from a function."""
+    return with_contents(wrapper, _StandIn(values))
+
+
+def with_contents(wrapper: Potential, contents: Potential) -> Potential:
+    return shallow_copy(wrapper, _pot=contents)
+
+
+def time_grid_ends(pot: Potential) -> tuple[float, float] | None:
+    """Return the first and last times of an expansion whose coefficients depend on time."""
+    if not getattr(pot, "_tdep", False):
+        return None
+    return float(pot._tgrid[0]), float(pot._tgrid[-1])
+
+
+def scf_at(pot: Potential, t: float) -> Potential:
+    """Return a static ``SCFPotential``. galpy's own ``_Acos`` is a cache of the last time asked."""
+    if not time_grid_ends(pot):
+        return pot
+    cosines = pot._Acos_interp(t).reshape(pot._coeff_shape)
+    sines = pot._Asin_interp(t).reshape(pot._coeff_shape)
+    return shallow_copy(pot, _tdep=False, _Acos=cosines, _Asin=sines)
+
+
+def multipole_at(pot: Potential, t: float) -> Potential:
+    """Return a ``MultipoleExpansionPotential`` with the radial integrals that it has at ``t``."""
+    if not time_grid_ends(pot):
+        return pot
+
+    def in_radius(in_time: PPoly | None) -> PPoly | None:
+        return in_time and PPoly(in_time(t).reshape(-1, 6).T, pot._rgrid)
+
+    names = "_I_inner_cos", "_I_outer_cos", "_I_inner_sin", "_I_outer_sin"
+    integrals = {
+        name: [[in_radius(each) for each in row] for row in getattr(pot, f"{name}_interp")]
+        for name in names
+    }
+    return shallow_copy(pot, _tdep=False, **integrals)
+
+
+def start_time(orbit: Orbit) -> Array | None:
+    """Return when an integrated Orbit has its own coordinates: one time, or one for each star."""
+    if not hasattr(orbit, "orbit") or not orbit.size:
+        return None
+    times = np.asarray(orbit.t, float)
+    if times.ndim > 1:
+        return times.reshape(orbit.size, -1)[:, 0]
+    # An integration that was continued backwards has its start in the middle.
+    same = np.all(orbit.orbit[0, :, :3] == orbit.vxvv[0, :3], axis=-1)
+    return times[[same.argmax()]]
+
+
+def frame_forces(orbit: Orbit) -> list[NonInertialFrameForce]:
+    """Return the fictitious forces that an Orbit was integrated with."""
+    pot = getattr(orbit, "_pot", [])
+    terms = [getattr(term, "_Pot", term) for term in (pot if np.iterable(pot) else [pot])]
+    return [term for term in terms if isinstance(term, NonInertialFrameForce)]
+
+
+def rotation_rate(force: NonInertialFrameForce) -> float | None:
+    """Return a frame's rate of rotation about z, or None if it turns in any other way."""
+    if not force._rot_acc:
+        return 0.0
+    if force._lin_acc or force._Omega_as_func or not force._const_freq or force._amp != 1.0:
+        return None
+    *others, rate = np.atleast_1d(force._Omega)
+    return None if np.any(others) else float(rate)
 
 
 def scf_terms(pot: Potential) -> tuple[float, Array, Array]:

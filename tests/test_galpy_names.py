@@ -38,7 +38,7 @@ def test_wrappers():
 def test_a_wrapper_can_be_given_other_contents():
     inner = potential.PlummerPotential()
     wrapper = potential.SolidBodyRotationWrapperPotential(amp=2.0, pot=inner, pa=0.25)
-    twin = _galpy.rewrapped(wrapper, lambda R, z, phi: R + z * phi)
+    twin = _galpy.rewrapped(wrapper, lambda R, z, phi, t: R + z * phi)
     assert _galpy.evaluate(twin, np.array([1.0, 2.0]), 4.0, 1.0, 0.0) == pytest.approx([8.0, 10.0])
     assert _galpy.wrapped_by(wrapper) is inner
 

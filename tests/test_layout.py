@@ -25,7 +25,7 @@ FLOORS = [
 ]
 HEIGHT = {name: height for height, floor in enumerate(FLOORS) for name in floor}
 ADAPTERS = {"_galpy", "_sources", "models"}  # below the solvers, only these speak galpy
-INTEGRATOR = {"galpy.orbit.Orbit", "galpy.potential.planarPotential"}
+INTEGRATORS = {("_foci", "shooting"), ("_orbits", "by_galpy")}  # and these use its integrator
 NAMED_TUPLES_OWN = {"_replace", "_make", "_fields", "_asdict"}  # public, despite their look
 MOST_PRIVATE_USES = 10
 MOST_ANY = 0.08
@@ -86,10 +86,10 @@ def test_few_private_attributes_of_other_objects_are_used():
 def test_the_lower_floors_know_numbers_only():
     strays = []
     for module, name in imports():
-        if HEIGHT[module[0]] < HEIGHT["_solvers"] and module[0] not in ADAPTERS:
-            allowed = {"galpy.util.galpyWarning", *(INTEGRATOR if module[0] == "_foci" else ())}
+        speaks_galpy = module[0] in ADAPTERS or module in INTEGRATORS
+        if HEIGHT[module[0]] < HEIGHT["_solvers"] and not speaks_galpy:
             foreign = name[1] in ADAPTERS if name[0] == PACKAGE.name else False
-            if (foreign or name[0] in ("galpy", "astropy")) and ".".join(name) not in allowed:
+            if (foreign or name[0] in ("galpy", "astropy")) and name[-1] != "galpyWarning":
                 strays.append((module, name))
     assert strays == []
 

@@ -88,7 +88,8 @@ class Job:
                 f"ro={self.ro:.12g} kpc, vo={self.vo:.12g} km/s, zo={self.sun.zo:.12g} kpc, "
                 f"solarmotion={self.sun.motion}"
             )
-        if speed := backend.prepared.dynamics.pattern_speed:
+        speed = backend.prepared.frame.pattern_speed
+        if speed:
             found["OMEGA"] = f"{speed * self.scales.vo / self.scales.ro:.12g} km/s/kpc"
         if self.samples:
             found |= {"SAMPL": self.samples, "SEED": self.seed}

@@ -2,4 +2,4 @@
 
 from .estimates import SHAPES, ActionFinder, Estimates, OrbitClass, Regularity, Status, Wanted
 from .gravity import EnergyGrid, Field, Gravity, Shape, Survey, Symmetry
-from .source import Array, Cost, Source, Traits
+from .source import ALWAYS, Array, Cost, Source, Traits

@@ -116,6 +116,7 @@ class Gravity:
     grid: EnergyGrid
     cost: Cost  # of the sources' own values
     error: float  # of the table, over the squared circular speed
+    asymmetry: float = 0.0  # what was averaged away, as the same share
     compiled: bool = True  # whether the kernel has values of its own, and so can use threads
 
     @property

@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from enum import IntEnum
+from math import inf
 from typing import NamedTuple
 
 from numpy.typing import NDArray
 
 Array = NDArray
+ALWAYS = (-inf, inf)
 
 
 class Cost(IntEnum):
@@ -22,13 +24,17 @@ class Traits(NamedTuple):
     cost: Cost = Cost.CHEAP
     noisy: bool = False  # it may carry the noise of the particles that it was fitted to
     spiral: bool = False
-    pattern_speed: float = 0.0
+    pattern_speed: float = 0.0  # a first guess, which is checked against the values
     # If it is the kernel's own halo: amp, a, the inverse axis ratios, and its rotation.
     nfw: tuple[float, float, Array, Array] | None = None
+    lifetime: tuple[float, float] = ALWAYS  # the ends of its grid, if it is interpolated in time
 
 
 class Source(ABC):
-    """One term of a potential, in galpy's frame and natural units."""
+    """One term of a potential, in galpy's frame and natural units.
+
+    One that rotates or changes overrides `at_time`.
+    """
 
     @abstractmethod
     def __call__(self, x: Array) -> Array:

@@ -98,7 +98,7 @@ class triaxialActiondf(LocalModel):
         """
         scales = self._scales(**units)
         stars = read_stars(args, xv, scales, _galpy.set_scales_of(self))
-        xv, _ = self._backend.principal(stars)
+        xv = self._backend.steady_principal(stars)
         return scales.output(self._space.at_stars(xv).total.reshape(stars.shape), "phase density")
 
     def exact_mass(self, **units: Any) -> float:

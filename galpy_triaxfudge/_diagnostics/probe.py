@@ -45,7 +45,7 @@ class Probe:
 
     def starts(self, orbit: Orbit) -> Array:
         stars = read_stars((orbit,), None, self.scales, _galpy.set_scales_of(self.solver))
-        return self.backend.principal(stars)[0]
+        return self.backend.steady_principal(stars)
 
     def stars(self, orbit: Orbit) -> tuple[Array, Estimates]:
         """Return an Orbit's starts (6, n), and all that the fudge finds there."""

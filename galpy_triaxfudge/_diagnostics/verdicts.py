@@ -24,8 +24,6 @@ VERDICTS = [*list(Regularity)[1:], Regularity.UNKNOWN]
 
 
 def _verdicts(probe: Probe, xv: Array, tol: float, periods: float) -> Estimates:
-    if steady := probe.backend.prepared.steady:
-        steady.require_grown(np.zeros(1))
     method = partial(SpectralFinder, tol=check_tolerance(tol), periods=check_periods(periods))
     backend = replace(probe.backend, method=method, foci=Foci(codes.FITTED), effort=Effort())
     return find_all(backend.finder, xv, Wanted.EVERYTHING, backend.thread_count)
@@ -62,7 +60,8 @@ def frequency_map(aA: Solver, orbit: Orbit, tol: float = 1e-3, periods: float = 
     probe = Probe(aA, static=False)
     found = _verdicts(probe, probe.starts(orbit), tol, periods)
     in_galpy_convention(found, found.energy)
-    speed, (first, second, third) = probe.backend.prepared.dynamics.pattern_speed, found.frequencies
+    speed = probe.backend.prepared.frame.pattern_speed
+    first, second, third = found.frequencies
     table = probe.table(
         {"convention": "galpy", "rotating": bool(speed)},
         actions=(found.actions.T, "action"),

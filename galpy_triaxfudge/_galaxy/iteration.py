@@ -11,7 +11,7 @@ from .._df.mass import action_space_mass
 from .._df.phase_space import Function, PhaseSpace
 from .._df.radial import measure_profile
 from .._gravity.sampler import quiet
-from .._methods.prepared import Prepared
+from .._methods.prepared import Prepared, prepare
 from .._methods.rule import Effort
 from .._solvers.backend import Backend
 from .density import AXES, Density, Resolution, axis_ratios, choose_spheres
@@ -133,7 +133,7 @@ def iterate(
         if given:
             multipole = _solve(given, frame)
             with quiet():
-                prepared = Prepared.of([multipole, *fixed], False)
+                prepared = prepare([multipole, *fixed], trust_table=False)
         finder = prepared.finder(start.foci, effort)
         spaces = [Unsearched(f, {}, finder, threads) for f in functions]
         profiles = [measure_profile(space) for space in spaces]

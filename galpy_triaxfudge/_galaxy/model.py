@@ -22,7 +22,7 @@ from .._solvers.base import Tabulated, backend_of
 from .._solvers.classes import actionAngleTriaxialStaeckelFudge as Fudge
 from .._solvers.columns import read_natural
 from .._solvers.units import Scales, parse_scales, scales_for_call
-from .._sources.components import components_of, terms_of
+from .._sources.components import components_of, private_copy, terms_of
 from .._sources.gala import with_gala_converted
 from .._sources.inputs import Number, Numbers, Potentials, Scale
 from .density import axis_ratios
@@ -145,7 +145,7 @@ class SelfConsistentModel:
             raise TypeError("components must be a list of pairs, such as [(f, mass)].")
         tol, maxiter = check_tolerance(tol), check_count(maxiter, "maxiter", 1)
         ro, vo = parse_scales(ro, vo)
-        both = with_gala_converted([start, [] if fixed is None else fixed], ro, vo)
+        both = with_gala_converted(private_copy([start, [] if fixed is None else fixed]), ro, vo)
         guess, others = (list(terms_of(each)) for each in cast(list, both))
         sources, fixed_sources = components_of(guess), components_of(others) if others else []
         aA = Fudge(guess + others, delta="fit", ro=ro, vo=vo)

@@ -1,4 +1,4 @@
-"""A potential with no mirror planes: its symmetric likeness, and its symmetric parts."""
+"""A potential with no mirror planes: its symmetric part, and its groups of symmetric terms."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,10 +8,11 @@ from scipy.optimize import minimize_scalar
 from scipy.spatial.transform import Rotation
 
 from .._core import Array, Gravity, Source, Traits, codes
-from .frame import EXACT, Shells, find_frame
+from .history import turned
+from .mirrors import EXACT, Shells, find_frame
 from .prepared import prepare_gravity
 from .sampler import REFLECTIONS, Sampler, quiet
-from .steady import turned
+from .suitability import try_mirrors
 
 AZIMUTHS = 2.0 * np.pi * (np.arange(64) + 0.5) / 64
 UPRIGHT = 1.5  # a frame that keeps galpy's z wins, unless its asymmetry is so many times the least
@@ -19,7 +20,7 @@ WORST_PART = 1e-4  # a table's error, over the squared circular speed
 
 
 @dataclass(frozen=True, eq=False)
-class Likeness(Source):
+class SymmetricPart(Source):
     """The mean of a potential over the reflections in a frame, or over azimuth and z's sign."""
 
     kept: Sampler  # the components that are symmetric already
@@ -59,7 +60,9 @@ def _best_frame(shells: Shells) -> Array:
     return about_z(fit.x) if fit.fun < UPRIGHT * least else best
 
 
-def likeness_of(sources: Sequence[Source], shells: Shells, axisymmetric: bool) -> Likeness:
+def symmetric_part(
+    sources: Sequence[Source], shells: Shells, *, axisymmetric: bool
+) -> SymmetricPart:
     with quiet():
         whole, points = Sampler(sources), shells.points
         frame = np.eye(3) if axisymmetric else _best_frame(replace(shells, sampler=whole))
@@ -68,7 +71,8 @@ def likeness_of(sources: Sequence[Source], shells: Shells, axisymmetric: bool) -
         else:
             images = [np.tensordot(frame.T * flips @ frame, points, 1) for flips in REFLECTIONS]
         kept, rest = whole.split(np.stack([points] * len(images), 1), np.stack(images, 1))
-    return Likeness(kept, replace(rest, rotation=frame, averaged=not axisymmetric), axisymmetric)
+    rest = replace(rest, rotation=frame, averaged=not axisymmetric)
+    return SymmetricPart(kept, rest, axisymmetric)
 
 
 def mirror_groups(sources: Sequence[Source], shells: Shells) -> list[list[Source]]:
@@ -82,7 +86,8 @@ def mirror_groups(sources: Sequence[Source], shells: Shells) -> list[list[Source
         return [list(sources)]
     groups: list[list[Source]] = []
     for source in sources:
-        if home := next((group for group in groups if has_mirrors([*group, source])), None):
+        home = next((group for group in groups if has_mirrors([*group, source])), None)
+        if home:
             home.append(source)
         elif len(groups) < codes.MOST_PARTS and has_mirrors([source]):
             groups.append([source])
@@ -94,7 +99,8 @@ def mirror_groups(sources: Sequence[Source], shells: Shells) -> list[list[Source
 def tabulate_groups(groups: list[list[Source]], aim: float) -> tuple[Gravity, ...]:
     """Return a table for each group, or none unless all are good."""
     try:
-        parts = tuple(prepare_gravity(group, False, aim) for group in groups)
+        tests = [try_mirrors(group) for group in groups]
+        parts = tuple(prepare_gravity(test, trust_table=False, aim=aim) for test in tests)
     except ValueError:  # such as for a group that has no mass, and so no well
         return ()
     return parts if all(part.error < WORST_PART for part in parts) else ()

@@ -1,22 +1,19 @@
 """A sum of sources, checked and made ready for the kernel."""
 
 import warnings
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from galpy.util import galpyWarning
 
-from .._core import Gravity, Source
+from .._core import Gravity
 from .._kernel import make_field
 from .energies import energy_grid
-from .frame import EXACT, find_symmetry
+from .mirrors import EXACT, find_symmetry
 from .sampler import Sampler, quiet
-from .suitability import require_mirror_planes, require_static, wide_shells
+from .suitability import NEGLIGIBLE, MirrorTest, wide_shells
 from .survey import survey_potential
 from .table import TOLERANCE, tabulate_potential
-
-WORTH_A_WARNING = 3e-6  # a smaller asymmetry is no larger than the table's error
 
 
 def _native_nfw(sampler: Sampler) -> tuple[float, float, float, float] | None:
@@ -30,23 +27,23 @@ def _native_nfw(sampler: Sampler) -> tuple[float, float, float, float] | None:
     return amp * x, a * x, y / x, z / x
 
 
-def prepare_gravity(sources: Sequence[Source], trust_table: bool, aim: float) -> Gravity:
-    """Check a potential, find its principal frame and tabulate it.
+def prepare_gravity(mirrors: MirrorTest, *, trust_table: bool, aim: float) -> Gravity:
+    """Tabulate a potential in its principal frame, averaged over the reflections if need be.
 
     A table that is not to be trusted serves only for the foci, so its error draws no warning.
     One is made finer than usual if the error to ``aim`` for is smaller.
     """
-    sampler = Sampler(sources)
+    if not mirrors.passed:
+        raise mirrors.refusal()
+    rotation, asymmetry = mirrors.rotation, mirrors.asymmetry
+    sampler = replace(mirrors.shells.sampler, rotation=rotation, averaged=asymmetry > EXACT)
+
     with quiet():
-        survey = survey_potential(sampler)
-        shells = wide_shells(sampler, survey)
-        require_static(shells)
-        rotation, asymmetry = require_mirror_planes(shells, survey)
-        sampler = replace(sampler, rotation=rotation, averaged=asymmetry > EXACT)
-        if sampler.averaged or np.any(rotation != np.eye(3)):
-            survey = survey_potential(sampler)
+        unchanged = not sampler.averaged and np.all(rotation == np.eye(3))
+        survey = mirrors.survey if unchanged else survey_potential(sampler)
         symmetry = find_symmetry(wide_shells(sampler, survey), rotation)
         sampler = replace(sampler, innermost=survey.innermost)
+
         nfw = _native_nfw(sampler)
         table = None if nfw else tabulate_potential(sampler, survey, symmetry, aim)
         if table is not None and not np.isfinite(table.coefficients).all():
@@ -55,8 +52,10 @@ def prepare_gravity(sources: Sequence[Source], trust_table: bool, aim: float) ->
                 "in others. Actions need a potential that is defined everywhere."
             )
         field = make_field(sampler.fill, nfw, table)
-        grid, error = energy_grid(field, survey), table.error if table else 0.0
-    if asymmetry > WORTH_A_WARNING:
+        grid = energy_grid(field, survey)
+
+    error = table.error if table else 0.0
+    if asymmetry > NEGLIGIBLE:
         _warn(
             f"The potential is slightly asymmetric, by {100 * asymmetry:.2g}% of the squared "
             "circular speed. Its average over the eight reflections is used instead."
@@ -67,7 +66,8 @@ def prepare_gravity(sources: Sequence[Source], trust_table: bool, aim: float) ->
             f"circular speed, not {TOLERANCE:.0e}: the potential has sharp edges or noise. "
             "Pass tabulate=False to use the potential itself."
         )
-    return Gravity(field, rotation, symmetry, survey, grid, sampler.cost, error)
+    removed = asymmetry if asymmetry > NEGLIGIBLE else 0.0
+    return Gravity(field, rotation, symmetry, survey, grid, sampler.cost, error, removed)
 
 
 def without_table(gravity: Gravity) -> Gravity:

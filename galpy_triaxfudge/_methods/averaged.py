@@ -90,7 +90,7 @@ def adopt_own_family(found: Estimates, tracks: Array, batch: Batch) -> Array:
     """Correct the fudge's vote, and return where it was right: only a loop keeps a spin's sign."""
     kept, stars = senses(tracks), np.arange(tracks.shape[1])
     right = np.where(found.axis < 0, ~kept.any(axis=0), kept[found.axis, stars] == found.sense)
-    if batch.dynamics.parities.axisymmetric or batch.dynamics.pattern_speed:
+    if batch.dynamics.parities.axisymmetric or batch.dynamics.frame.turns:
         return right | batch.dynamics.parities.axisymmetric  # every orbit counts as a loop
     wrong = stars[~right]
     kept, ranks = kept[:, wrong], found.ranks[:, wrong]

@@ -55,6 +55,7 @@ def principal(
     gravity: Gravity,
     rows: Sequence[Array],
     scales: Sequence[float] = (1.0,) * 6,
+    *,
     cartesian: bool = True,
 ) -> tuple[Array, Array]:
     """Return stars (6, n) in the principal frame and their L_z, from six rows in galpy's."""

@@ -1,41 +1,97 @@
-"""All that is worked out once for a potential, from which any method's finder is cheaply made."""
+"""The one way in for a potential: all that is worked out once, before any star is seen."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 
-from .._core import ActionFinder, Shape, Source, codes
+import numpy as np
+
+from .._core import ActionFinder, Array, Gravity, Shape, Source, codes
 from .._foci.closed_loops import ClosedLoops, reconciled, signed_gaps
+from .._gravity.asymmetric import mirror_groups, symmetric_part, tabulate_groups
+from .._gravity.history import STEADY
+from .._gravity.mirrors import Shells
 from .._gravity.prepared import prepare_gravity, without_table
-from .._gravity.steady import Steady
-from .._orbits.integration import Dynamics
+from .._gravity.sampler import Sampler
+from .._gravity.steady_frame import Departure, SteadyFrame, find_steady_frame
+from .._gravity.suitability import (
+    NEGLIGIBLE,
+    MirrorTest,
+    require_static,
+    shells_around,
+    try_mirrors,
+)
+from .._orbits.by_galpy import GalpyDynamics
+from .._orbits.integration import Dynamics, Parities
 from .disc import Disc, DiscSorter, find_disc
 from .fudge import Foci, FudgeFinder
 from .rule import Effort
 
 # A method makes a finder from the fudge, which has the gravity, and from the forces on stars.
 Method = Callable[[FudgeFinder, Dynamics], ActionFinder]
+MOST_STATES = 4  # other than the final one, that a solver remembers
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
+    """``loops`` and ``disc`` hold what the fudge sees. ``dynamics`` holds what is true."""
+
     loops: ClosedLoops
     disc: Disc | None
     dynamics: Dynamics
-    steady: Steady | None = None  # if the potential was allowed to change with time
+    at_epoch: Callable[..., "Prepared"]  # prepares the same sources as they are at another time
+    _other_states: list["Prepared"] = field(default_factory=list, init=False)
 
-    @classmethod
-    def of(
-        cls, sources: Sequence[Source], trust_table: bool = True, aim: float = 1.0
-    ) -> "Prepared":
-        gravity = prepare_gravity(sources, trust_table, aim)
-        gaps = signed_gaps(gravity)
-        disc = find_disc(gravity, gaps) if gravity.symmetry.shape == Shape.TRIAXIAL else None
-        return cls(ClosedLoops(gravity, reconciled(gaps)), disc, Dynamics.of(gravity))
+    @property
+    def frame(self) -> SteadyFrame:
+        return self.dynamics.frame
+
+    @property
+    def fudge_sees_all(self) -> bool:
+        """Whether the true potential is static and has three mirror planes."""
+        return self.dynamics.parities.three_mirrors
+
+    def at_times(self, times: Array | None) -> tuple["Prepared", Departure | None]:
+        """Return the potential as it is at these times, and any passing disturbance among them.
+
+        None stands for t = 0.
+        """
+
+        def departure_from(state: Prepared) -> Departure | None:
+            return state.frame.departure_at_zero if times is None else state.frame.departure(times)
+
+        departure = departure_from(self)
+        if departure is None:
+            return self, None
+
+        # The potential may be steady then too, in another state: before a bar forms, say.
+        for state in self._other_states:
+            if not departure_from(state):
+                return state, None
+        state = self._state_at(departure.time)
+        if state and not departure_from(state):
+            self._other_states[:] = [state, *self._other_states[: MOST_STATES - 1]]
+            return state, None
+
+        if not departure.is_passing:
+            raise ValueError(departure.cause)
+        return self, departure
+
+    def _state_at(self, epoch: float) -> "Prepared | None":
+        try:
+            state = self.at_epoch(self.frame.pattern_speed, epoch=epoch)
+        except ValueError:
+            return None
+        return state if self.loops.gravity.compiled else state.without_table()
 
     def without_table(self) -> "Prepared":
         gravity = without_table(self.loops.gravity)
-        disc = self.disc and self.disc.with_gravity(gravity)
-        return Prepared(replace(self.loops, gravity=gravity), disc, Dynamics.of(gravity))
+        return replace(
+            self,
+            loops=replace(self.loops, gravity=gravity),
+            disc=self.disc and self.disc.with_gravity(gravity),
+            dynamics=Dynamics.of(gravity, self.frame),
+        )
 
     def finder(self, foci: Foci, effort: Effort, method: Method | None = None) -> ActionFinder:
         def make(loops: ClosedLoops, foci: Foci) -> ActionFinder:
@@ -50,3 +106,74 @@ class Prepared:
         """Return each order of the axes that an orbit may have, the likeliest first."""
         both = [self.loops, *([self.disc.loops] if self.disc else [])]
         return both[::-1] if self.disc and self.disc.axis == axis else both
+
+
+def prepare(
+    sources: Sequence[Source],
+    pattern_speed: float | None = None,
+    *,
+    follows_orbits: bool = False,
+    trust_table: bool = True,
+    aim: float = 1.0,
+    epoch: float | None = None,
+) -> Prepared:
+    """Find the frame in which a potential is steady, its true forces, and what the fudge sees.
+
+    Unless the method ``follows_orbits``, the last two must be the same, or nearly so.
+    """
+    if not follows_orbits and epoch is None:
+        require_static(sources)
+        epoch = 0.0
+    frame = find_steady_frame(sources, pattern_speed, epoch)
+
+    mirrors = None if frame.turns else try_mirrors(frame.sources)
+    if mirrors and (not follows_orbits or _is_nothing_to_follow(mirrors)):
+        gravity = prepare_gravity(mirrors, trust_table=trust_table, aim=aim)
+        dynamics = Dynamics.of(gravity, frame)
+    else:
+        shells = mirrors.shells if mirrors else shells_around(frame.sources)
+        gravity = _symmetric_gravity(frame, shells)
+        dynamics = _true_dynamics(gravity, frame, shells, aim)
+
+    gaps = signed_gaps(gravity)
+    loops = ClosedLoops(gravity, reconciled(gaps))
+    disc = find_disc(gravity, gaps) if gravity.symmetry.shape == Shape.TRIAXIAL else None
+    again = partial(
+        prepare, sources, follows_orbits=follows_orbits, trust_table=trust_table, aim=aim
+    )
+    return Prepared(loops, disc, dynamics, again)
+
+
+def _is_nothing_to_follow(mirrors: MirrorTest) -> bool:
+    """Whether the asymmetry is too small to matter, is particle noise, or must be refused."""
+    is_noise = mirrors.is_noise and mirrors.passed
+    return mirrors.asymmetry <= NEGLIGIBLE or is_noise or mirrors.is_off_centre
+
+
+def _symmetric_gravity(frame: SteadyFrame, shells: Shells) -> Gravity:
+    """Average a disc's bar or arms over azimuth, and anything else over its best mirror planes."""
+    in_a_disc = frame.turns or any(source.traits.spiral for source in frame.sources)
+    part = symmetric_part(frame.sources, shells, axisymmetric=in_a_disc)
+    return prepare_gravity(try_mirrors([part]), trust_table=False, aim=1.0)
+
+
+def _true_dynamics(gravity: Gravity, frame: SteadyFrame, shells: Shells, aim: float) -> Dynamics:
+    """Use a table for each group of sources that has mirror planes, or else galpy itself."""
+    parts = tabulate_groups(mirror_groups(frame.sources, shells), aim)
+    parities = _parities(Sampler(frame.sources, gravity.rotation), shells)
+    dynamics = Dynamics(gravity, frame, parts, parities)
+    return dynamics if parts else GalpyDynamics.like(dynamics)
+
+
+def _parities(values: Sampler, shells: Shells) -> Parities:
+    def is_unchanged_by(*signs: int) -> bool:
+        flipped = np.array(signs)[:, None, None] * shells.points
+        return shells.size(values(flipped) - values(shells.points)) < STEADY
+
+    return Parities(
+        axisymmetric=False,
+        three_mirrors=False,
+        mirror=is_unchanged_by(1, 1, -1),
+        half_turn=is_unchanged_by(-1, -1, 1),
+        inversion=is_unchanged_by(-1, -1, -1),
+    )

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._core import ActionFinder, Array, Estimates, OrbitClass, Wanted
-from .._gravity.steady import turned
 from .._orbits.integration import Dynamics
 from .fudge import Foci, FudgeFinder
 
@@ -45,13 +44,12 @@ def _circulation(found: Estimates, loops: Array) -> Array:
     return np.where(found.orbit_class[loops] == OrbitClass.SHORT_AXIS_LOOP, 1, 2)
 
 
-def find_when_turned(finder: ActionFinder, xv: Array, wanted: Wanted, angle: Array) -> Estimates:
-    """Solve for stars that are seen when the potential has turned about z by their ``angle``."""
-    found = finder.find(np.vstack([turned(xv[:3], -angle), turned(xv[3:], -angle)]), wanted)
+def advance_circulation(found: Estimates, angle: Array) -> None:
+    """Take the angles of loops about z from axes that have turned by ``angle`` to inertial ones."""
     if hasattr(found, "angles"):
-        at = _circulation(found, loops := np.flatnonzero(found.axis == 2)), loops
-        found.angles[at] = (found.angles[at] + (found.sense * angle)[loops]) % (2.0 * np.pi)
-    return found
+        loops = np.flatnonzero(found.axis == 2)
+        place = _circulation(found, loops), loops
+        found.angles[place] = (found.angles[place] + (found.sense * angle)[loops]) % (2.0 * np.pi)
 
 
 class RefiningFinder(ActionFinder):
@@ -82,10 +80,10 @@ class RefiningFinder(ActionFinder):
             found[bound] = self.refine(
                 Batch(self.fudge, self.dynamics, xv, found)[bound], min(wanted, Wanted.ANGLES)
             )
-        if self.dynamics.is_likeness or self.dynamics.pattern_speed:  # the Jacobi integral
-            (x, y, _, vx, vy, _), at = xv[:, bound], self.dynamics.potential(xv[:3, bound])
-            kinetic, turning = 0.5 * np.sum(xv[3:, bound] ** 2, axis=0), self.dynamics.pattern_speed
-            found.energy[bound] = at + kinetic - turning * (x * vy - y * vx)
+        frame = self.dynamics.frame
+        if frame.pattern_speed or not self.dynamics.parities.three_mirrors:
+            potential = self.dynamics.potential(xv[:3, bound])
+            found.energy[bound] = frame.jacobi_integral(xv[:, bound], potential)
         if self.dynamics.parities.axisymmetric and (axis := self.gravity.symmetry.axis) is not None:
             # About an axis of symmetry the circulation needs no orbit, and has no error.
             loops = np.flatnonzero(found.axis == axis)

@@ -63,7 +63,10 @@ class SpectralFinder(RefiningFinder):
         family, has = Family.of(found, 0), self.dynamics.parities
         if family.axis != 2 and not has.three_mirrors:
             has = Parities(False, False, False, False, has.inversion)
-        lines, turning = family.lines(found.ranks[:, 0]), family.sense * self.dynamics.pattern_speed
+        lines, turning = (
+            family.lines(found.ranks[:, 0]),
+            family.sense * self.dynamics.frame.pattern_speed,
+        )
         mean, *guess = family.from_ellipsoidal(found.stacked[..., 0], lines)
         scatter = found.errors[lines, 0] * family.factors
         track = np.roll(track.reshape(2, 3, -1), -(family.axis + 1), axis=1)
@@ -99,7 +102,9 @@ class SpectralFinder(RefiningFinder):
     def refine(self, batch: Batch, wanted: Wanted) -> Estimates:
         best = batch.first.map(np.copy)
         best.errors[:], best.regularity[:], size = 0.0, Regularity.REGULAR, best.actions.sum(axis=0)
-        exact = self.gravity.symmetry.shape == Shape.SPHERICAL and not self.dynamics.is_likeness
+        exact = (
+            self.gravity.symmetry.shape == Shape.SPHERICAL and self.dynamics.parities.three_mirrors
+        )
         waiting = np.flatnonzero((size > self.least_action) & (not exact))
         tolerance = float(np.clip(STEP_SHARE * self.tol, *STEP_TOLERANCES))
         moving = batch[waiting]

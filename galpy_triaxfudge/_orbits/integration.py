@@ -7,6 +7,7 @@ import numpy as np
 from scipy.integrate import DOP853
 
 from .._core import Array, Field, Gravity
+from .._gravity.steady_frame import SteadyFrame
 from .._kernel import integrate_orbits, make_field
 
 # The weights of the accelerations, in the order that ``integrator.pxi`` gives.
@@ -34,25 +35,21 @@ class Parities(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    """The forces on stars, in the principal frame of ``gravity`` and at rest.
+    """The true forces on stars, on the principal axes of ``gravity`` at t = 0.
 
-    They may come from ``parts`` instead, which turn at ``pattern_speed``.
+    They are those of ``gravity`` itself, unless there are ``parts``, which turn with the frame.
     """
 
     gravity: Gravity
+    frame: SteadyFrame
     parts: tuple[Gravity, ...] = ()
-    pattern_speed: float = 0.0
     parities: Parities = field(default_factory=Parities)
     _cut: dict[float, list[Field]] = field(default_factory=dict, init=False)
 
     @classmethod
-    def of(cls, gravity: Gravity) -> "Dynamics":
-        return cls(gravity, parities=Parities(gravity.symmetry.axis is not None))
-
-    @property
-    def is_likeness(self) -> bool:
-        """Whether ``gravity`` is only the symmetric part of the true potential."""
-        return not self.parities.three_mirrors
+    def of(cls, gravity: Gravity, frame: SteadyFrame) -> "Dynamics":
+        """Return the forces of a potential that has three mirror planes."""
+        return cls(gravity, frame, parities=Parities(gravity.symmetry.axis is not None))
 
     @property
     def error(self) -> float:
@@ -74,26 +71,36 @@ class Dynamics:
         leaders: Array | None = None,
     ) -> Array:
         """Return coordinates (6, n, times), from each star's interval times ``clock`` onwards."""
-        if tolerance not in self._cut:  # each table keeps the functions that steps could feel
+        leaders = np.arange(intervals.size) if leaders is None else leaders
+        tracks = np.empty((*xv.shape, times.size))
+        if not leaders.size:
+            return tracks
+
+        with np.errstate(invalid="ignore"):
+            frequency = self.gravity.grid.orbital_frequency(self.gravity.energy_of(xv))
+        rates = STEPS_A_PERIOD / (2.0 * np.pi) * frequency[leaders]
+        turns = np.reshape([k.rotation @ self.gravity.rotation.T for k in self.parts], (-1, 3, 3))
+
+        forces = self._fields(tolerance), turns, self.frame.pattern_speed
+        method = _TABLEAU, _NODES, tolerance
+        stars = xv, clock * intervals, intervals, rates, leaders
+        integrate_orbits(*forces, *method, *stars, times, tracks)
+        return tracks
+
+    def _fields(self, tolerance: float) -> list[Field]:
+        """Return the tables, each with only the functions that steps of this tolerance feel."""
+        if tolerance not in self._cut:
             whole = [part.field for part in self.parts or [self.gravity]]
             self._cut[tolerance] = [
                 make_field(k.function, k.nfw, k.table and k.table.within(TABLE_SHARE * tolerance))
                 for k in whole
             ]
-        turns = np.reshape([k.rotation @ self.gravity.rotation.T for k in self.parts], (-1, 3, 3))
-        with np.errstate(invalid="ignore"):
-            frequency = self.gravity.grid.orbital_frequency(self.gravity.energy_of(xv))
-        leaders = np.arange(intervals.size) if leaders is None else leaders
-        if not leaders.size:
-            return np.empty((6, 0, times.size))
-        rates = STEPS_A_PERIOD / (2.0 * np.pi) * frequency[leaders]
-        stars = xv, clock * intervals, intervals, rates, leaders
-        method = self._cut[tolerance], turns, self.pattern_speed, _TABLEAU, _NODES, tolerance
-        integrate_orbits(*method, *stars, times, tracks := np.empty((*xv.shape, times.size)))
-        return tracks
+        return self._cut[tolerance]
 
     def follow(self, xv: Array, intervals: Array, count: int, tolerance: float) -> Array:
         """Return coordinates (6, n, count) at ``intervals`` times ``sample_times``."""
-        both, times = np.concatenate([-intervals, intervals]), sample_times(count)[count // 2 :]
-        before, after = np.split(self.advance(np.hstack([xv, xv]), both, times, tolerance), 2, 1)
+        both_ways = np.concatenate([-intervals, intervals])
+        times = sample_times(count)[count // 2 :]
+        tracks = self.advance(np.hstack([xv, xv]), both_ways, times, tolerance)
+        before, after = np.split(tracks, 2, axis=1)
         return np.concatenate([before[..., ::-1], after], axis=2)

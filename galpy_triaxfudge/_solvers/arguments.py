@@ -8,10 +8,11 @@ from galpy.orbit import Orbit
 from galpy.util import coords
 
 from .. import _galpy
+from .._gravity.steady_frame import turned_stars
 from .._methods.rule import Effort
 from .._sources.inputs import Numbers
 from .columns import Column, holds_quantities, read_column
-from .frames import foreign_columns
+from .frames import read_foreign
 from .units import Pair, Scales, require_same_scales
 
 GALPY_ROWS = dict(R="length", vR="velocity", vT="velocity", z="length", vz="velocity", phi="angle")
@@ -37,13 +38,34 @@ class Stars(NamedTuple):
     cartesian: bool = False
     has_phi: bool = True
     times: Column | None = None  # by default 0
+    frame_speed: float = 0.0  # of the rotating frame, if they were given in one
+
+    def times_of(self, part: slice) -> np.ndarray:
+        assert self.times is not None
+        return self.times.chunk(part) * self.times.scale
+
+
+def _frame_speed(orbit: Orbit) -> float:
+    """Return the rate of the frame that an Orbit was integrated in.
+
+    A frame that only accelerates is the one in which the galaxy is at rest, so it needs nothing.
+    """
+    rates = [_galpy.rotation_rate(force) for force in _galpy.frame_forces(orbit)]
+    if None in rates or np.count_nonzero(rates) > 1:
+        raise ValueError(
+            "The Orbit was integrated with a NonInertialFrameForce whose frame does not simply "
+            "rotate about z at a constant rate. Pass the stars' inertial coordinates instead."
+        )
+    return sum(rate for rate in rates if rate)
 
 
 def _from_orbit(orbit: Orbit, times: Arguments, expected: Pair, own: Pair) -> Stars:
-    if (count := orbit.phasedim()) < 3:
+    count = orbit.phasedim()
+    if count < 3:
         raise ValueError("The Orbit is one-dimensional, but triaxial actions need three.")
     if len(times) > 1:
         raise TypeError("An Orbit may be followed only by one array of times.")
+
     scales = _galpy.set_scales_of(orbit)
     for name, other in (("the potential", expected), ("the solver", own)):
         require_same_scales("The Orbit", scales, name, other, ORBIT_SCALE_TOLERANCE)
@@ -52,18 +74,29 @@ def _from_orbit(orbit: Orbit, times: Arguments, expected: Pair, own: Pair) -> St
         1.0 if mine is None or theirs is None else float(np.mean(mine / theirs))
         for mine, theirs in zip(scales, wanted, strict=True)
     )
-    orbit, when = orbit(times[0]) if times else orbit, None
-    if times:  # the Orbit has read them by its own scales
-        when = read_column(times[0], "time", "t", Scales(*_galpy.scales_of(orbit), False))
+
+    frame_speed = _frame_speed(orbit)
+    if times:  # the Orbit reads them by its own scales
+        when = read_column(times[0], "time", "t", Scales(*_galpy.scales_of(orbit), physical=False))
+        orbit = orbit(times[0])
         when = when.flattened(tuple(orbit.shape) or (1,))
+    else:
+        start = _galpy.start_time(orbit)
+        when = None if start is None else Column(start, None, 1.0).flattened((orbit.size,))
+
+    vxvv = np.array(orbit.vxvv) if frame_speed else np.asarray(orbit.vxvv)
+    if frame_speed:
+        vxvv[:, 2] += frame_speed * vxvv[:, 0]  # the inertial vT
+
     # Where it keeps R, vR, vT, z, vz and phi. It may lack the vertical pair, or the last.
-    layout = [0, 1, 2, *([3, 4] if count > 4 else [None, None]), None if count % 2 else count - 1]
-    vxvv = np.asarray(orbit.vxvv)
+    has_phi = count % 2 == 0
+    layout = [0, 1, 2, *([3, 4] if count > 4 else [None, None]), count - 1 if has_phi else None]
     columns = [
         _ZERO.flattened(vxvv.shape[:1]) if k is None else Column(vxvv[:, k], None, factor)
         for k, factor in zip(layout, (length, speed, speed, length, speed, 1.0), strict=True)
     ]
-    return Stars(columns, tuple(orbit.shape) or (1,), has_phi=count % 2 == 0, times=when)
+    shape = tuple(orbit.shape) or (1,)
+    return Stars(columns, shape, has_phi=has_phi, times=when, frame_speed=frame_speed)
 
 
 def _from_cartesian(xv: Numbers, scales: Scales) -> Stars:
@@ -89,17 +122,40 @@ def common_shape(columns: dict[str, Column]) -> tuple[int, ...]:
         raise ValueError(f"The arguments' shapes do not broadcast together: {listed}.") from None
 
 
-def read_stars(args: Arguments, xv: Numbers | None, scales: Scales, own: Pair) -> Stars:
-    """Read any of galpy's forms, or Cartesian ``xv``; ``own`` is the solver's ro and vo."""
+def read_stars(
+    args: Arguments, xv: Numbers | None, scales: Scales, own: Pair, t: Numbers | None = None
+) -> Stars:
+    """Read any of galpy's forms, or Cartesian ``xv``; ``own`` is the solver's ro and vo.
+
+    The stars that come back are in the inertial frame, with the times at which they are there.
+    """
+    stars = _read_any_form(args, xv, scales, own)
+    if t is not None:
+        if len(args) == 2:
+            raise TypeError("Pass the times either after the Orbit or as t=, not as both.")
+        stars = stars._replace(times=_read_times(t, stars.shape, scales))
+    return _on_inertial_axes(stars) if stars.frame_speed and stars.times else stars
+
+
+def _read_any_form(args: Arguments, xv: Numbers | None, scales: Scales, own: Pair) -> Stars:
     if xv is not None:
         if args:
             raise TypeError("Pass the stars either as arguments or as xv=, not as both.")
         return _from_cartesian(xv, scales)
     if args and isinstance(args[0], Orbit):
         return _from_orbit(args[0], args[1:], scales.expected, own)
-    if len(args) == 1 and (foreign := foreign_columns(args[0], scales)):
-        shape = foreign[0].data.shape or (1,)
-        return Stars([column.flattened(shape) for column in foreign], shape, cartesian=True)
+
+    foreign = read_foreign(args[0], scales) if len(args) == 1 else None
+    if foreign:
+        shape = foreign.columns[0].data.shape or (1,)
+        return Stars(
+            [column.flattened(shape) for column in foreign.columns],
+            shape,
+            cartesian=True,
+            times=foreign.times and foreign.times.flattened(shape),
+            frame_speed=foreign.frame_speed,
+        )
+
     if len(args) not in (5, 6):
         raise TypeError(
             "Pass an Orbit, an Orbit and times, a SkyCoord, a gala PhaseSpacePosition, or "
@@ -115,20 +171,24 @@ def read_stars(args: Arguments, xv: Numbers | None, scales: Scales, own: Pair) -
     return Stars(columns, shape, has_phi=len(args) == 6)
 
 
-def at_times(stars: Stars, t: Numbers | None, scales: Scales) -> Stars:
-    if t is None:
-        return stars
-    if stars.times is not None:
-        raise TypeError("Pass the times either after the Orbit or as t=, not as both.")
+def _read_times(t: Numbers, shape: tuple[int, ...], scales: Scales) -> Column:
     times = read_column(t, "time", "t", scales)
-    if (
-        common_shape(
-            {"t": times, "the stars": Column(np.broadcast_to(0.0, stars.shape), None, 1.0)}
-        )
-        != stars.shape
-    ):
-        raise ValueError(f"t has the shape {times.data.shape}, but the stars have {stars.shape}.")
-    return stars._replace(times=times.flattened(stars.shape))
+    stars = Column(np.broadcast_to(0.0, shape), None, 1.0)
+    if common_shape({"t": times, "the stars": stars}) != shape:
+        raise ValueError(f"t has the shape {times.data.shape}, but the stars have {shape}.")
+    return times.flattened(shape)
+
+
+def _on_inertial_axes(stars: Stars) -> Stars:
+    """Turn stars, whose velocities are inertial already, by as much as their frame has turned."""
+    everything = slice(None)
+    angle = stars.frame_speed * stars.times_of(everything)
+    rows = np.array([column.chunk(everything) * column.scale for column in stars.columns])
+    if stars.cartesian:
+        rows = turned_stars(rows, angle)
+    elif stars.has_phi:
+        rows[5] += angle
+    return stars._replace(columns=[Column(row, None, 1.0) for row in rows])
 
 
 def to_cylindrical(xv: np.ndarray) -> np.ndarray:

@@ -7,12 +7,14 @@ from functools import cached_property
 import numpy as np
 from galpy.potential import Potential
 
-from .._core import ActionFinder, Array, Estimates, Gravity, Wanted
+from .._core import ActionFinder, Array, Estimates, Gravity, Regularity, Status, Wanted
+from .._galpy import warn
+from .._gravity.steady_frame import SAME_SPEED, Departure
 from .._kernel import to_galpy_convention
 from .._methods.dispatch import gather, principal
 from .._methods.fudge import Foci
 from .._methods.prepared import Method, Prepared
-from .._methods.refining import find_when_turned
+from .._methods.refining import advance_circulation
 from .._methods.rule import SURVEY, Effort
 from . import arguments
 from .arguments import Stars
@@ -31,6 +33,10 @@ KINDS = {
     "extents": "length",
     "lyapunov": "frequency",
 }
+_DISTURBED = (
+    "Stars that are seen then have no steady actions. They are marked NOT_CONVERGED, and given "
+    "those of the undisturbed potential."
+)
 
 
 def in_galpy_convention(found: Estimates, spin: Array) -> None:
@@ -80,7 +86,7 @@ class Backend:
         return self.prepared.loops.gravity
 
     def require_static(self, what: str) -> None:
-        if self.prepared.dynamics.is_likeness:
+        if not self.prepared.fudge_sees_all:
             raise ValueError(
                 f"{what} needs a static potential with three mirror planes. Make the solver with "
                 "symmetrised(pot)."
@@ -98,41 +104,105 @@ class Backend:
         own |= {} if self.tabulate else {"tabulate": False}
         return [f"{name}={value}" for name, value in own.items()]
 
-    def require_phi(self, given: bool) -> None:
-        if not given and (self.prepared.dynamics.is_likeness or not self.gravity.symmetric_about_z):
+    @property
+    def is_round(self) -> bool:
+        """Whether the true potential is symmetric about z."""
+        return self.prepared.fudge_sees_all and self.gravity.symmetric_about_z
+
+    def require_suitable(self, stars: Stars) -> None:
+        """Refuse stars that lack an azimuth, or whose frame the potential does not share."""
+        if self.is_round:
+            return
+        if not stars.has_phi:
             raise ValueError(
                 "phi is missing, but the potential is not symmetric about the z axis. Pass phi "
                 "as well, or an Orbit that has it."
             )
+        speed = self.prepared.frame.pattern_speed
+        if stars.frame_speed and abs(stars.frame_speed - speed) > SAME_SPEED * abs(speed):
+            raise ValueError(
+                f"The stars are in a rotating frame, with the speed {stars.frame_speed:.6g}, but "
+                f"the potential's pattern speed is {speed:.6g} (natural units). A potential that "
+                "was at rest in that frame turns with it. Pass gala's Hamiltonian as pot, or wrap "
+                "what was integrated with NonInertialFrameForce in SolidBodyRotationWrapper"
+                "Potential, and use the averaged or spectral solver."
+            )
+
+    def at_times_of(self, stars: Stars) -> tuple["Backend", Departure | None]:
+        """Return the backend for the potential as it is when the stars are seen."""
+        if not self.prepared.frame.changing:
+            return self, None
+        prepared, disturbance = self.prepared.at_times(stars.times and stars.times.natural())
+        return self if prepared is self.prepared else replace(self, prepared=prepared), disturbance
 
     def principal(self, stars: Stars, part: slice = slice(None)) -> tuple[Array, Array]:
-        """Return some stars (6, n) in the principal frame, and their L_z."""
-        self.require_phi(stars.has_phi)
-        rows, scales = [k.chunk(part) for k in stars.columns], [k.scale for k in stars.columns]
-        return principal(self.gravity, rows, scales, stars.cartesian)
+        """Return some stars (6, n) on the potential's principal axes, and their L_z."""
+        self.require_suitable(stars)
+        rows = [column.chunk(part) for column in stars.columns]
+        scales = [column.scale for column in stars.columns]
+        xv, spin = principal(self.gravity, rows, scales, cartesian=stars.cartesian)
+        if self.prepared.frame.turns and stars.times:
+            xv = self.prepared.frame.take_in(xv, stars.times_of(part))
+        return xv, spin
+
+    def steady_principal(self, stars: Stars) -> Array:
+        """Return all the stars on the principal axes, if the potential is steady at their times."""
+        frame = self.prepared.frame
+        departure = (
+            frame.departure(stars.times.natural()) if stars.times else frame.departure_at_zero
+        )
+        if departure:
+            raise ValueError(departure.cause)
+        return self.principal(stars)[0]
 
     def solve(
         self, stars: Stars, wanted: Wanted, scales: Scales, delta: Delta | None = None, *names: str
     ) -> Estimates:
         """Return estimates in the convention and the units: all, or only the fields named."""
-        flat, dynamics = delta and delta.flattened(stars.shape), self.prepared.dynamics
-        if (steady := self.prepared.steady) and steady.moving:
-            steady.require_grown(stars.times.natural() if stars.times else np.zeros(1))
-        times = stars.times if dynamics.pattern_speed and dynamics.is_likeness else None
+        backend, disturbance = self.at_times_of(stars)
+        delta = delta and delta.flattened(stars.shape)
+        if disturbance:
+            warn(f"{disturbance.cause} {_DISTURBED}", stacklevel=4)
 
-        def solve(part: slice) -> Estimates:
-            xv, spin = self.principal(stars, part)
-            finder = (replace(self, foci=flat.foci(part)) if flat else self).finder
-            if times:
-                angle = dynamics.pattern_speed * times.scale * times.chunk(part)
-                found = find_when_turned(finder, xv, wanted, angle)
-            else:
-                found = finder.find(xv, wanted)
-            if self.convention == "galpy":
-                in_galpy_convention(found, spin)
+        def solve_part(part: slice) -> Estimates:
+            own = replace(backend, foci=delta.foci(part)) if delta else backend
+            found = own._solve_part(stars, part, wanted, disturbance)
             found = Estimates(**{name: getattr(found, name) for name in names or vars(found)})
             for name in KINDS.keys() & vars(found).keys() if scales.physical else ():
                 vars(found)[name] *= scales.factor(KINDS[name])
             return found
 
-        return gather(solve, math.prod(stars.shape), self.finder, self.thread_count)
+        return gather(solve_part, math.prod(stars.shape), backend.finder, self.thread_count)
+
+    def _solve_part(
+        self, stars: Stars, part: slice, wanted: Wanted, disturbance: Departure | None
+    ) -> Estimates:
+        frame = self.prepared.frame
+        xv, spin = self.principal(stars, part)
+        found = self.finder.find(xv, wanted)
+
+        if frame.turns and stars.times:
+            advance_circulation(found, frame.angles_at(stars.times_of(part)))
+        if disturbance:
+            times = stars.times_of(part) if stars.times else np.zeros(spin.size)
+            self._doubt_disturbed(found, xv, times, disturbance)
+        if self.convention == "galpy":
+            in_galpy_convention(found, spin)
+        return found
+
+    def _doubt_disturbed(
+        self, found: Estimates, xv: Array, times: Array, disturbance: Departure
+    ) -> None:
+        """Mark the stars that are seen during a passing disturbance, and give their true energy."""
+        frame = self.prepared.frame
+        stars = np.flatnonzero(disturbance.covers(times) & (found.orbit_class >= 0))
+        found.status[stars] = Status.NOT_CONVERGED
+        if hasattr(found, "errors"):
+            found.errors[:, stars] = found.actions[:, stars].sum(axis=0)
+        if hasattr(found, "regularity"):
+            found.regularity[stars] = Regularity.UNKNOWN
+            found.resonance[:, stars] = 0
+            found.lyapunov[stars] = 0.0
+        if hasattr(found, "energy"):
+            seen = self.gravity.from_principal(xv[:, stars])
+            found.energy[stars] = frame.true_energy(seen, times[stars])

@@ -1,5 +1,6 @@
 """The interface that all the solvers share."""
 
+import sys
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,19 +11,19 @@ from galpy.orbit import Orbit
 from galpy.potential import CompositePotential
 
 from .. import _galpy
-from .._core import Array, Estimates, Shape, Source, Status, Wanted
+from .._core import Array, Estimates, Shape, Status, Wanted
 from .._galpy import warn
-from .._methods.prepared import Method, Prepared
-from .._sources.components import components_of, terms_of
-from .._sources.gala import with_gala_converted
-from .._sources.inputs import Numbers, Potentials, Scale
+from .._methods.prepared import Method, Prepared, prepare
+from .._sources.components import galpy_terms, private_copy, sources_of
+from .._sources.gala import set_gala_turning, with_gala_converted
+from .._sources.inputs import Number, Numbers, Potentials, Scale
 from . import arguments
 from .arguments import Arguments
 from .backend import KINDS, Backend
-from .columns import read_natural
+from .columns import read_natural, read_pattern_speed
 from .delta import DeltaLike, read_delta
 from .solution import Solution, solution_of
-from .units import Pair, Scales, parse_scales, require_same_scales, scales_for_call, shared_scales
+from .units import Scales, parse_scales, require_same_scales, scales_for_call, shared_scales
 
 _RETURNED = {
     Wanted.ACTIONS: ["actions"],
@@ -39,6 +40,10 @@ _COMPLAINTS = {
 _GALPYS_OWN_KEYWORDS = {"_firstFlip", "maxn"}
 _PROGENITOR_TIMES = np.linspace(0.0, 100.0, 10_000)  # that solver's own
 _NATURAL_UNITS = "plain numbers are in galpy's natural units, not in kpc and km/s"
+_ROUGH_STREAMS = (
+    "The fudge is too rough for galpy's streamdf, whose track may be kiloparsecs out. Use "
+    "actionAngleTriaxialAveraged."
+)
 _Own = tuple[DeltaLike | None, str | None, int | None, Numbers | None]  # a call's own options
 
 
@@ -61,13 +66,20 @@ class Tabulated(NamedTuple):
     prepared: Prepared
 
     @classmethod
-    def of(cls, pot: Potentials, trust_table: bool = True, aim: float = 1.0) -> "Tabulated":
-        sources = [pot] if isinstance(pot, Source) else components_of(pot)
-        return cls(pot, Prepared.of(sources, trust_table, aim))
+    def of(cls, pot: Potentials) -> "Tabulated":
+        return cls(pot, prepare(sources_of(pot)))
+
+
+def _as_one(pot: Potentials) -> Potentials:
+    """Return a list of galpy potentials as their sum."""
+    terms = galpy_terms(pot)
+    return CompositePotential(terms) if terms and isinstance(pot, list | tuple) else pot
 
 
 class Solver(actionAngle):
     """galpy's ``actionAngle`` methods, for any method; that of None is the plain fudge."""
+
+    _follows_orbits = False  # a method that does can take bars and tilts
 
     def __init__(
         self,
@@ -81,34 +93,51 @@ class Solver(actionAngle):
         ro: Scale = None,
         vo: Scale = None,
         tol: float | None = None,
+        pattern_speed: Number | None = None,
     ) -> None:
         ro, vo = parse_scales(ro, vo)
         actionAngle.__init__(self, ro=ro, vo=vo)
-        ready = pot if isinstance(pot, Tabulated) else None
-        pot = with_gala_converted(ready.pot if ready else pot, ro, vo)
-        terms = [] if isinstance(pot, Source) else list(terms_of(pot))
-        theirs = shared_scales(terms)
-        require_same_scales("The solver", (ro, vo), "the potential", theirs)
-        _galpy.assume_scales(self, *theirs)
-        effort, convention = (
-            arguments.read_effort(order, tol),
-            arguments.check_convention(convention),
-        )
+        pot, prepared = pot if isinstance(pot, Tabulated) else (pot, None)
+
+        # galpy's models look for the user's own object. All our work is done on a copy.
+        pot = with_gala_converted(pot, ro, vo)
+        _galpy.attach_potential(self, _as_one(pot))
+        pot = private_copy(pot)
+
+        potential_scales = shared_scales(galpy_terms(pot))
+        require_same_scales("The solver", (ro, vo), "the potential", potential_scales)
+        _galpy.assume_scales(self, *potential_scales)
+        scales = scales_for_call(self, potential_scales)
+
+        effort = arguments.read_effort(order, tol)
+        convention = arguments.check_convention(convention)
         threads = None if threads is None else arguments.check_count(threads, "threads", 1)
         if not isinstance(tabulate, bool | np.bool_):
             raise TypeError(f"tabulate must be True or False, not {tabulate!r}.")
-        given = read_delta(delta, scales_for_call(self, theirs), (), False)
+        given = read_delta(delta, scales, (), triaxial=False)
         if any(column.data.size != 1 for column in given.columns):
             raise ValueError("A solver takes one pair of foci. Pass arrays of delta to each call.")
-        prepared = self._prepare(ready or pot, tabulate, effort.table_error, theirs)
-        prepared = prepared if tabulate else prepared.without_table()
-        pot = CompositePotential(terms) if isinstance(pot, list | tuple) else pot
-        _galpy.attach_potential(self, pot)
-        options = given.flattened((1,)).foci(slice(None)), effort, convention, threads
-        self._backend = Backend(pot, prepared, method, *options, theirs, bool(tabulate))
+        speed = set_gala_turning(galpy_terms(pot), read_pattern_speed(pattern_speed, scales))
 
-    def _prepare(self, pot: Potentials | Tabulated, trust: bool, aim: float, _: Pair) -> Prepared:
-        return (pot if isinstance(pot, Tabulated) else Tabulated.of(pot, trust, aim)).prepared
+        if prepared is None or pattern_speed is not None:
+            prepared = prepare(
+                sources_of(pot),
+                speed if self._follows_orbits else None,
+                follows_orbits=self._follows_orbits,
+                trust_table=bool(tabulate),
+                aim=effort.table_error,
+            )
+        self._backend = Backend(
+            pot=_as_one(pot),
+            prepared=prepared if tabulate else prepared.without_table(),
+            method=method,
+            foci=given.flattened((1,)).foci(slice(None)),
+            effort=effort,
+            convention=convention,
+            threads=threads,
+            potential_scales=potential_scales,
+            tabulate=bool(tabulate),
+        )
 
     def __getstate__(self) -> bytes:
         # Several of galpy's potentials, McMillan17 among them, hold functions that pickle refuses.
@@ -122,10 +151,18 @@ class Solver(actionAngle):
     ) -> Scales:
         for name in others.keys() - _GALPYS_OWN_KEYWORDS:
             raise TypeError(f"Got an unexpected keyword argument {name!r}.")
-        return scales_for_call(self, self._backend.potential_scales, ro, vo, use_physical, quantity)
+        scales = scales_for_call(
+            self, self._backend.potential_scales, ro, vo, use_physical, quantity
+        )
+        if scales.physical and _galpy.is_stream_model(sys._getframe(2)):
+            return replace(scales, physical=False)
+        return scales
 
     def _integrate_progenitor(self, orbit: Orbit, backwards: bool) -> None:
         """galpy's streamdf counts on its solver to leave the progenitor integrated."""
+        if self._backend.method is None:
+            warn(_ROUGH_STREAMS, stacklevel=3)
+
         if backwards:
             orbit.flip(inplace=True)
         orbit.integrate(_PROGENITOR_TIMES, self._backend.pot, method="dop853_c")
@@ -137,8 +174,7 @@ class Solver(actionAngle):
     ) -> Estimates:
         """Return estimates whose arrays end with the stars' shape."""
         backend, (delta, convention, order, t), foci = self._backend, own, None
-        stars = arguments.read_stars(args, xv, scales, _galpy.set_scales_of(self))
-        stars = arguments.at_times(stars, t, scales)
+        stars = arguments.read_stars(args, xv, scales, _galpy.set_scales_of(self), t)
         if delta is not None:
             triaxial = backend.gravity.symmetry.shape == Shape.TRIAXIAL
             foci = read_delta(delta, scales, stars.shape, triaxial)
@@ -192,7 +228,8 @@ class Solver(actionAngle):
         quantity : bool, optional
             Whether physical results are Quantities; by default galpy's ``astropy-units`` setting.
         t : float, array or Quantity, optional
-            When the stars are there, by default 0. It matters only if the potential rotates.
+            When the stars are there. By default it is the time that an integrated orbit carries,
+            or else 0. It matters only if the potential or the stars' frame depends on time.
         **galpys_own
             ``_firstFlip`` and ``maxn``, which galpy's stream models pass. Any other is an error.
 

@@ -3,20 +3,15 @@
 from functools import partial
 
 import numpy as np
-from astropy import units as u
 
-from .._core import Source
 from .._methods.averaged import AveragedFinder
-from .._methods.prepared import Prepared
 from .._methods.spectral import SpectralFinder
 from .._methods.torus.iterative import IterativeFinder
 from .._sources.inputs import Number, Potentials, Scale
 from .arguments import USUAL_ORDER, check_count, check_periods, check_tolerance
-from .base import Solver, Tabulated
-from .columns import read_natural
+from .base import Solver
 from .delta import DeltaLike
-from .steady import prepare_steady
-from .units import UNITS, Pair, scales_for_call
+from .units import scales_for_call
 
 MOST_PERIODS, MOST_ITERATIONS = 1024, 100
 
@@ -25,8 +20,8 @@ class actionAngleTriaxialStaeckelFudge(Solver):
     """Actions, frequencies and angles by the triaxial Staeckel fudge (Sanders & Binney 2015).
 
     A solver does not change once it is made, and threads may share it. It pickles with its
-    tables, so that it can be moved between processes; a pickle is not a storage format. If you
-    change the potential afterwards, make a new solver.
+    tables, so that it can be moved between processes; a pickle is not a storage format. It keeps
+    its own copy of the potential, so later changes to yours do not reach it.
 
     Parameters
     ----------
@@ -88,19 +83,7 @@ class actionAngleTriaxialStaeckelFudge(Solver):
 class OrbitSolver(Solver):
     """A solver that follows orbits, and so needs only a potential that is steady in some frame."""
 
-    _given_speed: Number | None = None
-
-    def _prepare(self, pot: Potentials | Tabulated, trust: bool, aim: float, own: Pair) -> Prepared:
-        speed = self._given_speed
-        if speed is None and isinstance(pot, Tabulated | Source):
-            return super()._prepare(pot, trust, aim, own)
-        if speed is not None:
-            if isinstance(speed, u.Quantity):  # as in galpy, a radian is a pure number
-                speed = speed.to(UNITS["frequency"], u.dimensionless_angles())
-            found = read_natural(speed, "frequency", "pattern_speed", scales_for_call(self, own))
-            if found.size != 1 or not np.isfinite(speed := found.item()):
-                raise ValueError(f"pattern_speed must be one finite number, not {found}.")
-        return prepare_steady(pot.pot if isinstance(pot, Tabulated) else pot, speed, aim)
+    _follows_orbits = True
 
     @property
     def pattern_speed(self) -> Number:
@@ -119,7 +102,7 @@ class OrbitSolver(Solver):
         1.30
         """
         scales = scales_for_call(self, self._backend.potential_scales)
-        return scales.output(np.array(self._backend.prepared.dynamics.pattern_speed), "frequency")
+        return scales.output(np.array(self._backend.prepared.frame.pattern_speed), "frequency")
 
 
 class actionAngleTriaxialAveraged(OrbitSolver):
@@ -142,7 +125,8 @@ class actionAngleTriaxialAveraged(OrbitSolver):
     delta, order : optional
         As for the fudge. The foci are chosen at the star, and serve the whole stretch.
     pattern_speed : float or Quantity, optional
-        By default it is found from the potential. One that is given is checked against it.
+        By default it is found from the potential. One that is given is checked against it. A
+        gala potential has none of its own, and is set turning at the speed given.
 
     Examples
     --------
@@ -165,9 +149,9 @@ class actionAngleTriaxialAveraged(OrbitSolver):
         order: int = 12,
         pattern_speed: Number | None = None,
     ) -> None:
-        self._given_speed = pattern_speed
         method = partial(AveragedFinder, periods=float(check_periods(periods, 0, MOST_PERIODS)))
-        super().__init__(pot, method, delta, order, convention, True, threads, ro, vo)
+        options = dict(threads=threads, ro=ro, vo=vo, pattern_speed=pattern_speed)
+        super().__init__(pot, method, delta, order, convention, **options)
 
 
 class actionAngleTriaxialSpectral(OrbitSolver):
@@ -208,9 +192,9 @@ class actionAngleTriaxialSpectral(OrbitSolver):
         periods: float = 8192,
         pattern_speed: Number | None = None,
     ) -> None:
-        self._given_speed = pattern_speed
         method = partial(SpectralFinder, tol=check_tolerance(tol), periods=check_periods(periods))
-        super().__init__(pot, method, "fit", 16, convention, True, threads, ro, vo)
+        options = dict(threads=threads, ro=ro, vo=vo, pattern_speed=pattern_speed)
+        super().__init__(pot, method, "fit", convention=convention, **options)
 
 
 class actionAngleTriaxialIterativeTorus(Solver):
@@ -254,4 +238,4 @@ class actionAngleTriaxialIterativeTorus(Solver):
     ) -> None:
         maxiter = check_count(maxiter, "maxiter", 1, MOST_ITERATIONS)
         method = partial(IterativeFinder, maxiter=maxiter, tol=check_tolerance(tol))
-        super().__init__(pot, method, delta, 16, convention, True, threads, ro, vo)
+        super().__init__(pot, method, delta, convention=convention, threads=threads, ro=ro, vo=vo)

@@ -6,7 +6,7 @@ import numpy as np
 from astropy import units as u
 
 from .._core import Array
-from .units import Scales
+from .units import UNITS, Scales
 
 
 class Column(NamedTuple):
@@ -72,3 +72,14 @@ def read_natural(value: object, kind: str, name: str, scales: Scales) -> Array:
     """Return the whole of such a value in natural units, with its own shape."""
     natural = read_column(value, kind, name, scales).natural()
     return natural.reshape(()) if isinstance(value, float) else natural
+
+
+def read_pattern_speed(speed: object, scales: Scales) -> float | None:
+    if speed is None:
+        return None
+    if isinstance(speed, u.Quantity):  # as in galpy, a radian is a pure number
+        speed = speed.to(UNITS["frequency"], u.dimensionless_angles())
+    found = read_natural(speed, "frequency", "pattern_speed", scales)
+    if found.size != 1 or not np.isfinite(found).all():
+        raise ValueError(f"pattern_speed must be one finite number, not {found}.")
+    return found.item()

@@ -1,12 +1,13 @@
 """Stars from astropy and gala, whose Galactocentric frames are right-handed."""
 
 import sys
-from typing import Any
+from typing import Any, NamedTuple
 
 from astropy import coordinates
 from astropy import units as u
 
-from .columns import Column, read_column
+from .._sources.gala import frame_rotation
+from .columns import Column, read_column, read_pattern_speed
 from .units import Scales
 
 SOLAR_HEIGHT = 0.0208  # kpc, as in galpy
@@ -16,6 +17,12 @@ _PARTIAL_VELOCITIES = (
     coordinates.UnitSphericalDifferential,
     coordinates.UnitSphericalCosLatDifferential,
 )
+
+
+class Foreign(NamedTuple):
+    columns: list[Column]  # galpy's x, y, z, vx, vy, vz
+    times: Column | None = None
+    frame_speed: float = 0.0
 
 
 def _galactocentric(stars: coordinates.SkyCoord, scales: Scales) -> coordinates.SkyCoord:
@@ -41,25 +48,37 @@ def _galactocentric(stars: coordinates.SkyCoord, scales: Scales) -> coordinates.
     return stars.transform_to(coordinates.Galactocentric(**sun))
 
 
-def _from_gala(stars: Any) -> list[u.Quantity]:
+def _left_handed(rows: list[u.Quantity], scales: Scales) -> list[Column]:
+    rows = [sign * row for sign, row in zip([-1, 1, 1] * 2, rows, strict=True)]
+    kinds = ["length"] * 3 + ["velocity"] * 3
+    return [read_column(*pair, f"A {pair[1]}", scales) for pair in zip(rows, kinds, strict=True)]
+
+
+def _from_gala(stars: Any, scales: Scales) -> Foreign:
+    """In a rotating frame gala keeps the inertial velocity, on the rotating axes."""
     if stars.ndim != 3:
         raise ValueError(f"The gala stars are {stars.ndim}-D, but triaxial actions need three.")
-    if "Rotating" in type(stars.frame).__name__:
-        raise ValueError("The gala stars are in a rotating frame. Use to_frame(StaticFrame(...)).")
-    rows = [*stars.xyz, *stars.v_xyz]
-    return [row.value for row in rows] if rows[0].unit == u.one else rows
+    dimensionless = stars.xyz.unit == u.one
+
+    def plain(value: u.Quantity) -> u.Quantity:
+        return u.Quantity(value).value if dimensionless else value
+
+    columns = _left_handed([plain(row) for row in (*stars.xyz, *stars.v_xyz)], scales)
+    times = getattr(stars, "t", None)
+    if times is not None:  # which run along the first axis
+        times = plain(times).reshape(-1, *[1] * (len(stars.shape) - 1))
+        times = read_column(times, "time", "The gala Orbit's t", scales)
+    rate = frame_rotation(stars.frame)
+    frame_speed = None if rate is None else read_pattern_speed(plain(rate), scales)
+    return Foreign(columns, times, frame_speed or 0.0)
 
 
-def foreign_columns(stars: object, scales: Scales) -> list[Column] | None:
-    """Return galpy's x, y, z, vx, vy, vz, or None if the stars are from neither library."""
+def read_foreign(stars: object, scales: Scales) -> Foreign | None:
+    """Return None if the stars are from neither library."""
     gala = sys.modules.get("gala.dynamics")  # which is loaded if the stars are gala's
     if gala and isinstance(stars, gala.PhaseSpacePosition):
-        rows = _from_gala(stars)
-    elif isinstance(stars, coordinates.SkyCoord | coordinates.BaseCoordinateFrame):
+        return _from_gala(stars, scales)
+    if isinstance(stars, coordinates.SkyCoord | coordinates.BaseCoordinateFrame):
         turned = _galactocentric(stars, scales)
-        rows = [*turned.cartesian.xyz, *turned.velocity.d_xyz]
-    else:
-        return None
-    rows[0], rows[3] = -rows[0], -rows[3]
-    kinds = zip(rows, ["length"] * 3 + ["velocity"] * 3, strict=True)
-    return [read_column(row, kind, f"A {kind}", scales) for row, kind in kinds]
+        return Foreign(_left_handed([*turned.cartesian.xyz, *turned.velocity.d_xyz], scales))
+    return None

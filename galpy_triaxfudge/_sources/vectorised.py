@@ -16,10 +16,10 @@ FERRERS_NODES = 64
 BISECTIONS = 40  # for the confocal ellipsoid, whose error enters only at third order or more
 
 
-def evaluate_ferrers(pot: Potential, R: Array, z: Array, phi: Array) -> Array:
+def evaluate_ferrers(pot: Potential, R: Array, z: Array, phi: Array, t: float) -> Array:
     """Integrate over the ellipsoids that are confocal with the bar and lie beyond the point."""
     strength, axes2 = _galpy.ferrers_terms(pot)
-    s = np.vstack([pot.rot(0.0) @ [R * np.cos(phi), R * np.sin(phi)], z]) ** 2
+    s = np.vstack([pot.rot(t) @ [R * np.cos(phi), R * np.sin(phi)], z]) ** 2
     high = s.sum(axis=0)
     low = np.maximum(high - axes2.max(), 0.0)
     for _ in range(BISECTIONS):
@@ -33,23 +33,23 @@ def evaluate_ferrers(pot: Potential, R: Array, z: Array, phi: Array) -> Array:
     return -strength * width * (weights @ (inside ** (pot.n + 1) / np.sqrt(shifted.prod(0)) / u**3))
 
 
-def evaluate_multipole(pot: Potential, R: Array, z: Array, phi: Array) -> Array:
+def evaluate_multipole(pot: Potential, R: Array, z: Array, phi: Array, t: float) -> Array:
     r = np.hypot(R, z)
     total = np.zeros_like(r)
     rows: list[list[Array]] = [[], []]
     # The radial splines are nearly all of the cost, and the points of a grid share their radii.
     radii, shell = np.unique(r, return_inverse=True)
     waves = cache(lambda wave, m: wave(m * phi))
-    for ell, m, wave, radial in _galpy.multipole_terms(pot, radii):
+    for ell, m, wave, radial in _galpy.multipole_terms(_galpy.multipole_at(pot, t), radii):
         if len(rows) == ell + 2:
             rows.append(legendre_row(ell, rows[-1], rows[-2], z / r, R / r))
         total += rows[-1][m] * waves(wave, m) * radial[shell]
     return total
 
 
-def evaluate_scf(pot: Potential, R: Array, z: Array, phi: Array) -> Array:
+def evaluate_scf(pot: Potential, R: Array, z: Array, phi: Array, t: float) -> Array:
     """Sum the Hernquist & Ostriker (1992) series."""
-    a, cosines, sines = _galpy.scf_terms(pot)
+    a, cosines, sines = _galpy.scf_terms(_galpy.scf_at(pot, t))
     r = np.hypot(R, z)
     cos_theta, sin_theta = z / r, R / r
     xi = (r - a) / (r + a)

@@ -6,14 +6,19 @@ import support
 from galpy import potential
 from support import POTENTIALS, Fudge, mixed_stars, solver
 
+from galpy_triaxfudge._gravity.steady_frame import SteadyFrame
 from galpy_triaxfudge._orbits.integration import Dynamics, sample_times
 from galpy_triaxfudge._solvers.base import backend_of
+
+AT_REST = SteadyFrame([])
 
 
 def difference(aA, pot, xv, interval):
     gravity = backend_of(aA).gravity
     rotation = np.kron(np.eye(2), gravity.rotation)
-    ours = Dynamics.of(gravity).follow(rotation @ xv.T, np.full(len(xv), interval), 16, 1e-11)
+    ours = Dynamics.of(gravity, AT_REST).follow(
+        rotation @ xv.T, np.full(len(xv), interval), 16, 1e-11
+    )
     theirs = [
         support.follow(pot, xv, sign * interval * np.append(0, sample_times(16)[8:]))[:, 1:]
         for sign in (-1, 1)
@@ -43,7 +48,7 @@ def test_orbits_beyond_the_table():
 def test_energy_is_kept_through_a_steep_cusp_and_a_thin_disc():
     gravity = backend_of(solver("milky_way")).gravity
     xv = np.array([[1, 0, 0.1, 0, 1e-4, 0], [1, 0, 0, 0, 0.3, 1.0]]).T
-    tracks = Dynamics.of(gravity).follow(xv, np.ones(2), 200, 1e-10)
+    tracks = Dynamics.of(gravity, AT_REST).follow(xv, np.ones(2), 200, 1e-10)
     energy = gravity.potential_at(tracks[:3]) + 0.5 * np.sum(tracks[3:] ** 2, axis=0)
     assert np.ptp(energy, axis=1).max() < 1e-6
 
@@ -51,6 +56,6 @@ def test_energy_is_kept_through_a_steep_cusp_and_a_thin_disc():
 def test_each_star_keeps_its_own_time_whatever_its_neighbours():
     gravity = backend_of(solver("law_majewski")).gravity
     xv, intervals = mixed_stars(150).T, np.geomspace(0.01, 3, 150)
-    together = Dynamics.of(gravity).follow(xv, intervals, 4, 1e-8)
-    alone = Dynamics.of(gravity).follow(xv[:, 77:78], intervals[77:78], 4, 1e-8)
+    together = Dynamics.of(gravity, AT_REST).follow(xv, intervals, 4, 1e-8)
+    alone = Dynamics.of(gravity, AT_REST).follow(xv[:, 77:78], intervals[77:78], 4, 1e-8)
     np.testing.assert_array_equal(alone[:, 0], together[:, 77])

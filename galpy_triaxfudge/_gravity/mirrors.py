@@ -44,6 +44,10 @@ class Shells:
     def own_time(self) -> float:
         return float(np.median(self.radii / np.sqrt(self.vc2)))
 
+    @property
+    def longest_time(self) -> float:
+        return float(np.max(self.radii / np.sqrt(self.vc2)))
+
     def size(self, differences: Array) -> float:
         """Return the rms of differences in the potential on the worst shell, over its vc2."""
         flat = (differences / self.vc2).reshape(-1, self.radii.size)
@@ -56,6 +60,16 @@ class Shells:
 
     def asymmetry(self, rotation: Array) -> float:
         return self.size(self.mirror_residuals(rotation))
+
+    def lopsidedness(self) -> float:
+        """Return the part of the asymmetry that changes sign through the centre."""
+        points = REFLECTIONS.T[:, :4, None, None] * self.points[:, None]
+        return self.size(0.5 * (self.sampler(points) - self.sampler(-points)))
+
+    def twist(self, rotation: Array) -> float:
+        """Return the part of the asymmetry that is the same through the centre."""
+        residuals = self.mirror_residuals(rotation)
+        return self.size(0.5 * (residuals + residuals[::-1]))
 
 
 def _quadrupole_frames(shells: Shells) -> list[Array]:
