@@ -16,6 +16,7 @@ NAMES = [
     "galaxies",
     "solvers",
     "verdicts",
+    "invariants",
     "tori",
     "catalogues",
     "figures",

@@ -6,6 +6,7 @@ cpdef enum:  # a star's status, as stored in users' tables
     UNBOUND = 2
     INVALID = 3
     NOT_CONVERGED = 4
+    PLUNGES = 5  # too deep into a cusp for these nodes. It is solved again, and never stored
 
 cpdef enum:  # its class, also stored
     NO_CLASS = -1

@@ -120,6 +120,9 @@ class Estimates:
     def map(self, change: Callable[[Array], Array]) -> "Estimates":
         return Estimates(**{name: change(array) for name, array in vars(self).items()})
 
+    def copy(self) -> "Estimates":
+        return self.map(np.copy)
+
     def blank(self, count: int) -> "Estimates":
         """Return room for the same fields of so many stars."""
         return self.map(lambda array: np.empty((*array.shape[:-1], count), array.dtype))

@@ -86,7 +86,7 @@ class LocalModel(df):
         return measure_profile(self._space)
 
     def _positions(self, R: Numbers, z: Numbers, phi: Numbers | None, scales: Scales) -> Array:
-        self._backend.require_phi(phi is not None)
+        self._backend.require_phi(given=phi is not None)
         angle = (0.0 if phi is None else phi, "angle")
         R, z, phi = read_points(scales, R=(R, "length"), z=(z, "length"), phi=angle)
         with np.errstate(invalid="ignore"):

@@ -12,12 +12,13 @@ from .._core import Array
 from .._galpy import warn
 from .action_space import diverging_ends, mass_per_log, shells
 from .annealing import integrate_peaked
-from .cubature import integrate, quarter_means
+from .cubature import SEED, integrate, quarter_means
 from .mixture import SPARE
 from .phase_space import PhaseSpace, even_part
 from .radial import STEP, Profile, cell_edges, octant, octant_stars
 
 FIRST_POINTS = 2**12
+SAFETY = 2.5  # times the estimated error, which rests on only four parts and so is itself rough
 NEGLIGIBLE = 1e-9  # of the greatest shell's mass
 ACTION_POINTS, ACTION_TOL = 2**17, 1e-3  # for a peaked f
 MOST_DISCREPANCY = 0.05  # between the two masses of a peaked f, before it draws a warning
@@ -85,14 +86,22 @@ def phase_space_mass(space: PhaseSpace, profile: Profile, tol: float) -> tuple[f
     matter = np.flatnonzero(profile.log_mass > profile.log_mass.max() + np.log(NEGLIGIBLE))
     log_r = profile.log_r[max(matter[0] - 2, 0) : matter[-1] + 3]
 
-    def integrand(_: Array, u: Array) -> Array:
-        r = np.exp(log_r[:, None] + STEP * (u[5] - 0.5))
-        x = r * octant(space, u[3:])[:, None]
+    # Shifting the points from shell to shell lets the shells' errors cancel. The two at each end
+    # share a shift, as their ratio continues the series.
+    shifts = np.random.default_rng(SEED).random((5, log_r.size, 1))
+    shifts[:, [0, -1]] = shifts[:, [1, -2]]
+
+    def integrand(_: Array, points: Array) -> Array:
+        r = np.exp(log_r[:, None] + STEP * (points[5] - 0.5))
+        u = (points[:5, None] + shifts) % 1.0
+        x = r * octant(space, u[3:].reshape(2, -1)).reshape(3, *r.shape)
         v, volume = profile.velocities(space, x, u)
         return quarter_means((4.0 * np.pi * STEP * r**3 * volume * space.at(x, v).even)[None])
 
     def finish(shells: Array) -> tuple[Array, Array]:
         return _itself(_with_tails(shells)[..., None])  # the estimated mass of section 5.1
 
-    mass, error = integrate(integrand, finish, 1, 6, FIRST_POINTS, tol, "Mass", cost=log_r.size)
+    mass, error = integrate(
+        integrand, finish, 1, 6, FIRST_POINTS, tol, "Mass", cost=log_r.size, safety=SAFETY
+    )
     return mass.item(), error.item()

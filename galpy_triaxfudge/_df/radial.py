@@ -51,7 +51,7 @@ class Profile:
         knee = np.interp(np.log(np.linalg.norm(x, axis=0)), self.log_r, self.knee)
         speed, volume = speeds(u[0], knee, top_speed(space.gravity, x))
         unit = hemisphere(u[1], u[2])
-        return speed * np.expand_dims(unit, tuple(range(1, speed.ndim))), volume
+        return speed * np.expand_dims(unit, tuple(range(1, 2 + speed.ndim - unit.ndim))), volume
 
 
 def octant(space: PhaseSpace, u: Array) -> Array:

@@ -5,7 +5,7 @@ from astropy.table import QTable
 from galpy.orbit import Orbit
 from scipy.interpolate import CubicSpline
 
-from .._core import Array, Estimates, Wanted
+from .._core import Array, Estimates
 from .._methods.fudge import Foci, FudgeFinder
 from .._progress import Progress
 from .._solvers.arguments import check_tolerance, to_cylindrical
@@ -115,7 +115,7 @@ def _curve(probe: Probe, xv: Array, star: Estimates, along: int) -> Array:
     momenta = np.empty((3, NODES.size, 1))
     for loops in probe.backend.prepared.loops_about():  # until the order of the axes is the star's
         fudge = FudgeFinder(loops, Foci.given(star.delta), probe.backend.effort)
-        if np.all(fudge.find(xv, Wanted.EVERYTHING, NODES, momenta).ranks == star.ranks):
+        if np.all(fudge.trace(xv, NODES, momenta).ranks == star.ranks):
             break
     limits, gaps = star.limits[..., 0], star.delta[:, 0] ** 2
     slack, d = SLACK * limits.max(), np.array([gaps.sum(), gaps[1], 0.0])[star.ranks[:, 0]]

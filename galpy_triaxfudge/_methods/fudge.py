@@ -36,9 +36,7 @@ class FudgeFinder(ActionFinder):
         gravity = self.loops.gravity
         vars(self).update(gravity=gravity, chunk=self.chunk if gravity.compiled else DIRECT_CHUNK)
 
-    def _run(
-        self, xv: Array, wanted: Wanted, single: bool, searches: int, *trace: Array
-    ) -> Estimates:
+    def _run(self, xv: Array, wanted: Wanted, effort: Effort, *trace: Array) -> Estimates:
         count = xv.shape[1]
         labels = np.empty((8, count), np.int8)
         found = Estimates(
@@ -46,26 +44,40 @@ class FudgeFinder(ActionFinder):
             **dict(zip(_LABELS, labels, strict=False)),
             ranks=labels[-3:],
         )
-        effort = self.effort.careful if searches else self.effort
-        error = min(effort.table_error, TABLE_ERROR) if searches else effort.table_error
-        kernel, zero = self.loops.kernel(error, single)
-        rule = quadrature_rule(effort, single, wanted == Wanted.ACTIONS)
+        single = self._is_single(effort)
+        error = min(effort.table_error, TABLE_ERROR) if effort.is_careful else effort.table_error
+        searches = SEARCHES if effort.is_careful else 0
+
+        kernel, zero = self.loops.kernel(error, in_single=single)
+        rule = quadrature_rule(effort, single=single, only_actions=wanted == Wanted.ACTIONS)
         kernel.run(xv, *self.foci, rule, searches, wanted, found, *trace)
         if zero and wanted == Wanted.EVERYTHING:
             found.energy += zero
         return found
 
-    def find(self, xv: Array, wanted: Wanted, *trace: Array) -> Estimates:
-        """``trace`` may be the kernel's ``places``, and room for the momenta there."""
-        if trace or (self.effort.tol is None and xv.shape[1] <= DIRECT_CHUNK):
-            return self._run(xv, wanted, False, SEARCHES, *trace)
-        # In a sphere both pairs of foci merge, which is beyond the range of single precision.
-        single = self.effort.single and self.gravity.compiled
-        single = single and self.gravity.symmetry.shape != Shape.SPHERICAL
-        # The few stars that need more care are gathered, so that they hold up no others.
-        found = self._run(xv, wanted, single, 0)
-        again = np.flatnonzero(found.status > (codes.MIXED if single else codes.INVALID))
-        if again.size:
-            careful = replace(self, foci=self.foci.of(again))
-            found[again] = careful._run(xv[:, again], wanted, False, SEARCHES)
+    def _is_single(self, effort: Effort) -> bool:
+        """In a sphere both pairs of foci merge, which is beyond the range of single precision."""
+        is_sphere = self.gravity.symmetry.shape == Shape.SPHERICAL
+        return effort.single and not effort.is_careful and self.gravity.compiled and not is_sphere
+
+    def _redo(self, found: Estimates, xv: Array, wanted: Wanted, effort: Effort, at: Array) -> None:
+        """The few stars that need more care are gathered, so that they hold up no others."""
+        stars = np.flatnonzero(at)
+        if stars.size:
+            own = replace(self, foci=self.foci.of(stars))
+            found[stars] = own._run(xv[:, stars], wanted, effort)
+
+    def find(self, xv: Array, wanted: Wanted) -> Estimates:
+        effort = self.effort
+        if effort.for_plunges or (effort.tol is None and xv.shape[1] <= DIRECT_CHUNK):
+            found = self._run(xv, wanted, effort._replace(is_careful=True))
+        else:
+            found = self._run(xv, wanted, effort)
+            doubtful = found.status > (codes.MIXED if self._is_single(effort) else codes.INVALID)
+            self._redo(found, xv, wanted, effort.careful, doubtful)
+        self._redo(found, xv, wanted, effort.plunging, found.status == codes.PLUNGES)
         return found
+
+    def trace(self, xv: Array, places: Array, momenta: Array) -> Estimates:
+        """Also write the momenta at ``places``, fractions of the way between each line's limits."""
+        return self._run(xv, Wanted.EVERYTHING, self.effort.plunging, places, momenta)

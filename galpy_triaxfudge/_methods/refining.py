@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._core import ActionFinder, Array, Estimates, OrbitClass, Wanted
+from .._core import ActionFinder, Array, Estimates, OrbitClass, Shape, Status, Wanted
 from .._orbits.integration import Dynamics
 from .fudge import Foci, FudgeFinder
+from .rule import Effort
 
 LEAST_ERROR = 3e-8  # of the sum of the actions: what integration and quadrature leave
 ROUNDING = 1e-11  # of the potential's scale of action
+SPHERE_ORDERS = 64, 96
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ def advance_circulation(found: Estimates, angle: Array) -> None:
 class RefiningFinder(ActionFinder):
     def __init__(self, fudge: FudgeFinder, dynamics: Dynamics) -> None:
         self.fudge, self.dynamics, self.gravity = fudge, dynamics, fudge.gravity
-        self.least_error = LEAST_ERROR + dynamics.error
+        self.least_error = LEAST_ERROR + dynamics.error + self.gravity.asymmetry
 
     def add_fields(self, found: Estimates) -> None:
         """Give the fudge's estimates this method's own fields, as for stars with no result."""
@@ -65,6 +67,24 @@ class RefiningFinder(ActionFinder):
     def least_action(self) -> float:
         """An action below this is rounding: the star is at rest at the centre."""
         return ROUNDING * self.gravity.grid.action_scale
+
+    @property
+    def is_sphere(self) -> bool:
+        is_spherical = self.gravity.symmetry.shape == Shape.SPHERICAL
+        return is_spherical and self.dynamics.parities.three_mirrors
+
+    def in_a_sphere(self, batch: Batch, tol: float) -> Estimates:
+        """Here the fudge is exact but for its quadrature, so two orders of that give the error."""
+        coarse, found = (
+            replace(self.fudge, effort=Effort(order).plunging).find(batch.xv, Wanted.ANGLES)
+            for order in SPHERE_ORDERS
+        )
+        best = batch.first.copy()
+        best.actions, best.frequencies, best.angles = found.stacked
+        best.errors = np.abs(found.actions - coarse.actions)
+        allowed = np.maximum(tol * best.actions.sum(axis=0), self.least_action)
+        best.status[~(best.errors.max(axis=0) <= allowed)] = Status.NOT_CONVERGED
+        return best
 
     @abstractmethod
     def refine(self, batch: Batch, wanted: Wanted) -> Estimates:

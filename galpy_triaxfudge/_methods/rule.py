@@ -15,14 +15,22 @@ ROOT_TOLERANCE, FINEST_ROOT_TOLERANCE, COARSEST_ROOT_TOLERANCE = 1e-7, 1e-10, 2e
 TABLE_ERROR, TABLE_SHARE = 2e-7, 0.1  # without a tolerance, and as a share of one
 # How near the nodes of lambda, mu and nu go to a branch point: the best for six, and the least.
 CLOSEST_OF_SIX, CLOSEST = np.array([0.008, 0.3, 0.1]), 1e-7
-# Few nodes cannot follow a plunge into a well that is this deep, in squared circular speeds at the
-# orbit's size. Such stars, and all others that are solved again, get so many more.
-DEEPEST, EXTRA_NODES = 4.0, 10
+CLOSEST_POLE = 1e-4
+EXTRA_NODES = 10  # for stars that are solved again
+# Nodes cannot follow a plunge into too deep a well, measured in squared circular speeds at the
+# orbit's size. These are each line's limits: with a rough tolerance, on a second try, and without.
+DEEPEST_AT_FIRST = np.array([4.0, 1.5, 1.5])
+DEEPEST_AGAIN = np.array([5.5, 1.5, 1.5])
+DEEPEST = np.array([10.0, 2.5, 2.5])
+# A star that goes deeper, as past a black hole, gets this many nodes, which come this close.
+PLUNGE_ORDER, PLUNGE_CLOSEST = 64, 1e-18
 
 
 class Effort(NamedTuple):
     order: int = 16
     tol: float | None = None  # without one, all but the order is as good as it can be
+    is_careful: bool = False
+    for_plunges: bool = False
 
     @classmethod
     def within(cls, tol: float) -> "Effort":
@@ -37,7 +45,13 @@ class Effort(NamedTuple):
     @property
     def careful(self) -> "Effort":
         """The effort for stars that this one could not serve."""
-        return self if self.tol is None else Effort(self.order + EXTRA_NODES, self.tol)
+        extra = 0 if self.tol is None else EXTRA_NODES
+        return Effort(self.order + extra, self.tol, is_careful=True)
+
+    @property
+    def plunging(self) -> "Effort":
+        """The effort for stars that plunge deep into a cusp."""
+        return Effort(max(self.order, PLUNGE_ORDER), is_careful=True, for_plunges=True)
 
     @property
     def table_error(self) -> float:
@@ -53,8 +67,9 @@ class Rule(NamedTuple):
 
     order: int
     root_tolerance: float
-    deepest: float
+    deepest: Array
     closest: Array
+    closest_pole: float
     fractions: Array  # of the first node of each pair
     weights: Array
     partial: Array  # each node's share of its weight up to a point, as a Legendre series
@@ -62,15 +77,23 @@ class Rule(NamedTuple):
 
 @lru_cache(maxsize=32)
 def quadrature_rule(effort: Effort, single: bool, only_actions: bool) -> Rule:
-    order, tol = effort
+    order, tol = effort.order, effort.tol
+
     # More nodes come closer to the limits, where an error in a root tells most.
     root_tolerance = max(ROOT_TOLERANCE * min(16.0 / order, 1.0) ** 5, FINEST_ROOT_TOLERANCE)
-    closest, deepest = np.full(3, CLOSEST), np.inf
-    if tol is not None and order <= 16:
+    closest = np.full(3, CLOSEST)
+    closest_pole = CLOSEST_POLE
+    deepest = DEEPEST
+    if effort.for_plunges:
+        closest[0] = closest_pole = PLUNGE_CLOSEST
+        deepest = np.full(3, np.inf)
+    elif tol is not None and order <= 16:
         root_tolerance = min(2.0 * tol, COARSEST_ROOT_TOLERANCE) * min(6.0 / order, 1.0) ** 2
-        closest, deepest = CLOSEST_OF_SIX * min(6.0 / order, 1.0) ** 3, DEEPEST
+        closest = CLOSEST_OF_SIX * min(6.0 / order, 1.0) ** 3
+        deepest = DEEPEST_AGAIN if effort.is_careful else DEEPEST_AT_FIRST
         if not only_actions:  # frequencies depend far more on the limits
             root_tolerance *= 0.01
+
     x, weights = (half[: (order + 1) // 2] for half in legendre.leggauss(order))
     weights = 0.25 * np.pi * weights * np.cos(0.5 * np.pi * x)
     if order % 2:
@@ -78,6 +101,10 @@ def quadrature_rule(effort: Effort, single: bool, only_actions: bool) -> Rule:
     nodes = np.column_stack([x, -x]).ravel()
     cardinal = legendre.legvander(nodes, order - 1) * (np.arange(order) + 0.5)
     partial = legendre.legint(cardinal, lbnd=-1.0, axis=1)
-    arrays = closest, np.sin(0.25 * np.pi * (1.0 + x)) ** 2, weights, partial
-    real = np.float32 if single else float
-    return Rule(order, root_tolerance, deepest, *(np.array(k, real, order="C") for k in arrays))
+    fractions = np.sin(0.25 * np.pi * (1.0 + x)) ** 2
+
+    def stored(array: Array) -> Array:
+        return np.array(array, np.float32 if single else float, order="C")
+
+    tables = stored(fractions), stored(weights), stored(partial)
+    return Rule(order, root_tolerance, stored(deepest), stored(closest), closest_pole, *tables)

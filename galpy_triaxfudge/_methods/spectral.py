@@ -1,14 +1,20 @@
-"""Actions from the Fourier series of a long stretch of each orbit, and a verdict on it."""
+"""Actions from the Fourier series of a long stretch of each orbit, and a verdict on it.
+
+Each orbit is followed with a twin. If the twin parts exponentially, the orbit is chaotic. If not,
+its track is aligned, analysed and judged. The stretch doubles until the verdict is settled.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
-from .._core import Array, Estimates, Regularity, Shape, Status, Wanted
-from .._orbits.family import Family
+from .._core import Array, Estimates, Regularity, Status, Wanted
 from .._orbits.fourier import analyse
-from .._orbits.integration import Dynamics, Parities
-from .._orbits.stretch import Stretch, senses
+from .._orbits.integration import Dynamics
+from .._orbits.stretch import Stretch
 from .averaged import adopt_own_family, average_along
 from .fudge import FudgeFinder
+from .judging import NO_SERIES, FudgeMean, align, judge
 from .refining import Batch, RefiningFinder
 
 FIRST_PERIODS = 64  # the stretch doubles from this
@@ -21,118 +27,130 @@ FALSE_CHAOS = 0.5
 ROUGH = 1e-4  # with a larger tol, stretches are short enough to hold many at once
 # Of the orbit's speed: the push that shows a planar orbit's frequency across its plane.
 NUDGE = 1e-7
-# From so many periods on, a series is given up if its error is that far above tol, or above
-# NO_SERIES. Below that an ordered orbit is regular, though it may miss tol.
-PATIENCE, HOPELESS, NO_SERIES = 1024, 1e4, 2e-2
-# A trapped orbit's lines can fit the wrong whole numbers exactly, so a series must also lie within
-# this many scatters of the fudge's mean. The regular orbits of the tests all lie within two.
-MOST_SCATTERS = 3.0
-LEAST_SCATTER = 1e-3  # of the sum of the actions
+# From so many periods on, a series is given up if its error is that many times tol.
+PATIENCE, HOPELESS = 1024, 1e4
 
 
-def _nudged(batch: Batch) -> Array:
-    xv = batch.xv.copy()
+def _least_speeds(batch: Batch) -> tuple[Array, Array]:
+    """Return whether each star moves along each axis, (3, n), and the speed of a nudge."""
     rate = 2.0 * np.pi / batch.periods
-    amplitudes = np.hypot(xv[:3] * rate, xv[3:])
-    least = NUDGE * np.linalg.norm(amplitudes, axis=0)
-    xv[3:] = np.where(amplitudes < least, least, xv[3:])
-    return xv
+    amplitudes = np.hypot(batch.xv[:3] * rate, batch.xv[3:])
+    nudge = NUDGE * np.linalg.norm(amplitudes, axis=0)
+    return amplitudes >= nudge, nudge
+
+
+def fudge_means(batch: Batch, tracks: Array, intervals: Array) -> Estimates:
+    """Return the fudge's mean with the orbit's own family; it is MIXED unless they agree."""
+    count = min(GUESS_SAMPLES, tracks.shape[2])
+    stride = max(tracks.shape[2] // GUESS_SAMPLES - 1, 0) | 1  # odd, to stay centred
+    first = (tracks.shape[2] - 1 - stride * (count - 1)) // 2
+    sparse = tracks[..., first::stride][..., :count]
+
+    means = average_along(batch, sparse, stride * intervals, Wanted.FREQUENCIES)
+    was_right = adopt_own_family(means, tracks, batch)
+    means.status[:] = np.where(was_right, Status.OK, Status.MIXED)
+    return means
 
 
 class SpectralFinder(RefiningFinder):
     def __init__(self, fudge: FudgeFinder, dynamics: Dynamics, tol: float, periods: float) -> None:
         super().__init__(fudge, dynamics)
-        self.tol, self.periods, self.chunk = tol, periods, 64 if tol > ROUGH else 20
+        self.tol = tol
+        self.periods = periods
+        self.chunk = 64 if tol > ROUGH else 20
+        self.step_tolerance = float(np.clip(STEP_SHARE * tol, *STEP_TOLERANCES))
 
     def add_fields(self, found: Estimates) -> None:
         super().add_fields(found)
         found.regularity = np.full_like(found.status, Regularity.UNKNOWN)
-        found.resonance, found.lyapunov = np.zeros_like(found.ranks), 0.0 * found.energy
-
-    def _mean(self, batch: Batch, tracks: Array, intervals: Array) -> Estimates:
-        """Return the fudge's mean with the orbit's own family; it is MIXED unless they agree."""
-        stride = max(tracks.shape[2] // GUESS_SAMPLES - 1, 0) | 1  # odd, to stay centred
-        count = min(GUESS_SAMPLES, tracks.shape[2])
-        sparse = tracks[..., (tracks.shape[2] - 1 - stride * (count - 1)) // 2 :: stride]
-        found = average_along(batch, sparse[..., :count], stride * intervals, Wanted.FREQUENCIES)
-        found.status[:] = np.where(adopt_own_family(found, tracks, batch), Status.OK, Status.MIXED)
-        return found
-
-    def _judge(self, track: Array, interval: float, found: Estimates) -> float:
-        """Improve one star's mean from its series, give the verdict, and return the error."""
-        family, has = Family.of(found, 0), self.dynamics.parities
-        if family.axis != 2 and not has.three_mirrors:
-            has = Parities(False, False, False, False, has.inversion)
-        lines, turning = (
-            family.lines(found.ranks[:, 0]),
-            family.sense * self.dynamics.frame.pattern_speed,
-        )
-        mean, *guess = family.from_ellipsoidal(found.stacked[..., 0], lines)
-        scatter = found.errors[lines, 0] * family.factors
-        track = np.roll(track.reshape(2, 3, -1), -(family.axis + 1), axis=1)
-        track *= np.outer([1.0, interval], [1, family.sense or 1, 1])[..., None]
-        circulates = family.is_box or has.axisymmetric or senses(track.reshape(6, 1, -1))[2] > 0
-        options = not family.is_box, has, 0.0 if has.axisymmetric else turning * interval, self.tol
-        series = analyse(track.reshape(6, -1), np.array([[interval], [1.0]]) * guess, *options)
-        actions, errors = series.actions / interval, series.errors / interval
-        allowed = MOST_SCATTERS * (scatter + LEAST_SCATTER * mean.sum())
-        agreed = found.status[0] == Status.OK or family.is_box
-        gaps = np.abs(actions - mean) if agreed else np.abs(actions.sum() - mean.sum()) / 3.0
-        credible = np.all(gaps < (allowed if agreed else allowed.max()))
-        error = errors.max() / mean.sum() if credible else np.inf
-        found.status[:] = Status.NOT_CONVERGED
-        if series.resonance.any():
-            order, signs = family.slots
-            numbers = series.resonance[order] * signs
-            found.resonance[:, 0] = numbers * np.sign(numbers[np.flatnonzero(numbers)[0]])
-            found.regularity[:], actions = Regularity.TRAPPED, mean
-        elif error < max(scatter.max() / mean.sum(), self.tol, NO_SERIES):
-            found.regularity[:] = Regularity.REGULAR
-            if errors.max() < max(self.tol * mean.sum(), self.least_action):
-                found.status[:] = Status.OK if circulates else Status.MIXED
-            found.errors[lines, 0] = errors / family.factors
-        else:
-            return error
-        values = np.array([actions, series.frequencies / interval, series.angles])
-        found.actions, found.frequencies, found.angles = family.to_ellipsoidal(values, lines)[
-            ..., None
-        ]
-        return error
+        found.resonance = np.zeros_like(found.ranks)
+        found.lyapunov = np.where(np.isnan(found.energy), np.nan, 0.0)
 
     def refine(self, batch: Batch, wanted: Wanted) -> Estimates:
-        best = batch.first.map(np.copy)
-        best.errors[:], best.regularity[:], size = 0.0, Regularity.REGULAR, best.actions.sum(axis=0)
-        exact = (
-            self.gravity.symmetry.shape == Shape.SPHERICAL and self.dynamics.parities.three_mirrors
-        )
-        waiting = np.flatnonzero((size > self.least_action) & (not exact))
-        tolerance = float(np.clip(STEP_SHARE * self.tol, *STEP_TOLERANCES))
-        moving = batch[waiting]
-        stretch = Stretch(self.dynamics, _nudged(moving), moving.periods, tolerance)
-        periods, least = min(FIRST_PERIODS, self.periods), np.full(size.size, np.inf)
+        if self.is_sphere:
+            best = self.in_a_sphere(batch, self.tol)
+            best.regularity[:] = Regularity.REGULAR
+        else:
+            best = batch.first.copy()
+            best.errors[:] = 0.0
+            best.regularity[:] = Regularity.REGULAR
+            moving = np.flatnonzero(best.actions.sum(axis=0) > self.least_action)
+            best[moving] = self._solve_moving(batch[moving])
+
+        best.errors += self.least_error * batch.first.actions.sum(axis=0)
+        if self.gravity.asymmetry > self.tol:  # the orbits were not quite the true ones
+            best.status[:] = Status.NOT_CONVERGED
+        return best
+
+    def _solve_moving(self, batch: Batch) -> Estimates:
+        free, nudge = _least_speeds(batch)
+        nudged = batch.xv.copy()
+        nudged[3:] = np.where(free, nudged[3:], nudge)
+        found = self._follow(replace(batch, xv=nudged))
+
+        # An orbit in a plane of symmetry may be unstable across it, even in a Staeckel potential.
+        # It is chaotic only if it is so within its plane.
+        flat = np.flatnonzero((found.regularity == Regularity.CHAOTIC) & ~free.all(axis=0))
+        if flat.size:
+            planar = replace(batch, xv=batch.xv * np.tile(free, (2, 1)))[flat]
+            exponents = self._follow(planar, free[:, flat]).lyapunov
+            found.lyapunov[flat] = exponents
+            found.regularity[flat] = np.where(exponents, Regularity.CHAOTIC, Regularity.UNKNOWN)
+        return found
+
+    def _follow(self, batch: Batch, free: Array | None = None) -> Estimates:
+        """Follow each orbit for ever longer, and return the best verdict that it earned."""
+        stretch = Stretch(self.dynamics, batch.xv, batch.periods, self.step_tolerance, free)
+        best = batch.first.copy()
+        least_errors = np.full(best.status.size, np.inf)  # of each star's best regular series
+        waiting = np.arange(best.status.size)
+        periods = min(FIRST_PERIODS, self.periods)
+
         while waiting.size:  # ends, as the stretch doubles up to self.periods
             stretch.extend(periods)
-            lost = ~np.isfinite(stretch.tracks[0][:, [0, -1]]).all(axis=1)
-            last, over = periods >= self.periods, lost | (stretch.lyapunov > 0.0)
-            chosen = np.flatnonzero(over | (last or periods >= FIRST_ANALYSIS))
-            tracks, intervals = stretch.tracks[:, chosen], stretch.intervals[chosen]
-            means = self._mean(batch[waiting[chosen]], tracks, intervals)
-            for k, star in enumerate(chosen):
-                found, place = means[k : k + 1], waiting[star : star + 1]
-                if over[star]:
-                    exponent = stretch.lyapunov[star] * (periods * tolerance**0.5 < FALSE_CHAOS)
-                    found.status[:], found.lyapunov[:] = Status.NOT_CONVERGED, exponent
-                    found.regularity[:] = Regularity.CHAOTIC if exponent else Regularity.UNKNOWN
-                else:
-                    error = self._judge(tracks[:, k], intervals[k], found)
-                    hopeless = periods >= PATIENCE and error > min(HOPELESS * self.tol, NO_SERIES)
-                    settled = found.status <= Status.MIXED or found.regularity == Regularity.TRAPPED
-                    over[star] = last or hopeless or np.all(settled)
-                    if error > least[place] and not settled:
-                        continue  # a shorter stretch did better
-                    least[place] = error if found.regularity == Regularity.REGULAR else np.inf
-                best[place] = found
-            stretch.keep(~over)
-            waiting, periods = waiting[~over], min(2 * periods, self.periods)
-        best.errors += size * self.least_error
+            found, errors, done = self._verdicts(batch[waiting], stretch, periods)
+
+            # A series that misses tol may have done better on a shorter stretch.
+            better = errors <= least_errors[waiting]
+            best[waiting[better]] = found[better]
+            is_regular = found.regularity == Regularity.REGULAR
+            least_errors[waiting[better]] = np.where(is_regular, errors, np.inf)[better]
+
+            stretch.keep(~done)
+            waiting = waiting[~done]
+            periods = min(2 * periods, self.periods)
         return best
+
+    def _verdicts(
+        self, batch: Batch, stretch: Stretch, periods: float
+    ) -> tuple[Estimates, Array, Array]:
+        """Return what a stretch shows, its relative error (0 if final), and who needs no more."""
+        twins = stretch.twin_verdicts()
+        is_last = periods >= self.periods
+        irregular = stretch.lost | twins.parted | (twins.lyapunov > 0.0)
+        irregular |= twins.undecided & is_last
+        ready = ~irregular & ~twins.undecided & (is_last or periods >= FIRST_ANALYSIS)
+
+        found = batch.first.copy()
+        found.status[:] = Status.NOT_CONVERGED
+        due = np.flatnonzero(irregular | ready)
+        found[due] = fudge_means(batch[due], stretch.tracks[:, due], stretch.intervals[due])
+        errors = np.where(irregular, 0.0, np.inf)
+        done = irregular | is_last
+
+        found.status[irregular] = Status.NOT_CONVERGED
+        if periods * np.sqrt(self.step_tolerance) < FALSE_CHAOS:
+            found.lyapunov[:] = twins.lyapunov
+            found.regularity[twins.lyapunov > 0.0] = Regularity.CHAOTIC
+
+        for star in np.flatnonzero(ready):
+            mean = FudgeMean.of(found, star)
+            orbit = align(stretch.tracks[:, star], stretch.intervals[star], mean, self.dynamics)
+            series = analyse(orbit, mean.frequencies, mean.angles, self.tol)
+            verdict = judge(orbit, series, mean, self.tol)
+            verdict.store(mean, found, star)
+
+            errors[star] = 0.0 if verdict.is_settled else verdict.relative_error
+            is_hopeless = periods >= PATIENCE and errors[star] > min(HOPELESS * self.tol, NO_SERIES)
+            done[star] |= verdict.is_settled or is_hopeless
+        return found, errors, done

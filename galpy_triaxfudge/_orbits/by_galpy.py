@@ -15,7 +15,7 @@ from .._sources.components import Component, layers_of
 from .._sources.sampled import SampledPotential
 from .integration import Dynamics
 
-TOLERANCE = 1e-12  # a twin takes steps of its own here, so both must be all but exact
+TOLERANCE = 1e-12  # an orbit and its twin must both be all but exact
 SAMPLED_TOLERANCE = 1e-9  # forces from differences of values are no better
 
 
@@ -42,6 +42,8 @@ class GalpyDynamics(Dynamics):
     pot: Potential
     epoch: float  # from which galpy may integrate far both ways, and find the potential steady
     tolerance: float
+
+    twin_offset = 1e-8  # here a twin takes steps of its own
 
     @classmethod
     def like(cls, dynamics: Dynamics) -> "GalpyDynamics":

@@ -64,6 +64,12 @@ class Family(NamedTuple):
         order = [0, 2, 1] if self.axis in (0, 1) else [0, 1, 2]
         return np.array(order), np.array([1, self.sense if self.axis == 2 else 1, 1])
 
+    def in_galpys_order(self, resonance: Array) -> Array:
+        """Return a resonance's whole numbers as users see them, the first not zero positive."""
+        order, signs = self.slots
+        numbers = resonance[order] * signs
+        return numbers * np.sign(numbers[np.argmax(numbers != 0)])
+
     def lines(self, ranks: Array) -> Array:
         """Return which of lambda, mu and nu each angle goes with (Table 1)."""
         by_class = {

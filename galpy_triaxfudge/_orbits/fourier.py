@@ -33,6 +33,17 @@ LOOSEST = 3e-3  # of a bin: an orbit with a good series that misses by more is m
 COINCIDENCE = 2e-3  # the chance that three unrelated frequencies are taken for commensurable
 
 
+class AlignedOrbit(NamedTuple):
+    """One orbit's track. A loop goes round the last axis, from the first towards the second."""
+
+    x: Array  # (3, samples)
+    v: Array
+    interval: float  # between samples
+    is_loop: bool
+    parities: Parities
+    turning: float  # the pattern speed, counted in the sense of the loop
+
+
 class Series(NamedTuple):
     actions: Array
     frequencies: Array
@@ -161,16 +172,16 @@ def _resonance(frequencies: Array, count: int, axisymmetric: bool, converged: bo
     return n[:, chances.argmin()] * (chances.min() < COINCIDENCE and (exact or not converged))
 
 
-def analyse(
-    track: Array, guess: Array, loop: bool, has: Parities, turning: float, tol: float
-) -> Series:
-    """Analyse a track (6, count), given rough frequencies and angles (2, 3).
+def analyse(orbit: AlignedOrbit, frequencies: Array, angles: Array, tol: float) -> Series:
+    """Return an orbit's series, given its rough frequencies and angles."""
+    interval, has, loop = orbit.interval, orbit.parities, orbit.is_loop
+    x, v = orbit.x, orbit.v * interval
+    guess = np.array([frequencies * interval, angles])
+    turning = orbit.turning * interval
+    count = x.shape[1]
+    part = 2 * round(0.5 * OVERLAP * count)
 
-    A loop's coordinates must end with its axis, and it must go from the first towards the second.
-    The potential is ``turning`` at that rate in the same sense.
-    """
-    count, faintest = track.shape[1], max(FAINTEST, FAINTEST_SHARE * tol)
-    part, (x, v) = 2 * round(0.5 * OVERLAP * count), track.reshape(2, 3, -1)
+    faintest = max(FAINTEST, FAINTEST_SHARE * tol)
     signals = (
         [(x[0] + 1j * x[1], v[0] + 1j * v[1]), (x[2], v[2])] if loop else [*zip(x, v, strict=True)]
     )
@@ -178,12 +189,15 @@ def analyse(
         [find_lines(at[stretch], rate[stretch], faintest) for at, rate in signals]
         for stretch in (slice(None), slice(part), slice(-part, None))
     )
+
     if loop:
-        found = _loop_fundamentals(track, whole, guess[0], has, turning)
+        found = _loop_fundamentals(np.vstack([x, v]), whole, guess[0], has, turning)
     else:
         found = np.transpose([_fundamental(*pair) for pair in zip(whole, guess[0], strict=True)])
     frequencies, angles = np.where(np.isnan(found), guess, found)
-    frame, sizes = np.array([0.0, turning, 0.0]), SET_SIZES[: ROUGH_SETS if tol > ROUGH else None]
+
+    frame = np.array([0.0, turning, 0.0])
+    sizes = SET_SIZES[: ROUGH_SETS if tol > ROUGH else None]
     matchers = [
         _Matcher(_lattice(loop, signal, has), frequencies - frame, frame[signal], sizes)
         for signal in range(loop, 3)
@@ -191,6 +205,13 @@ def analyse(
     actions, doubtful = _sum_actions(whole, matchers, count)
     changes = np.abs([_sum_actions(each, matchers, part)[0] - actions for each in parts])
     errors = changes.max(axis=0) + doubtful * np.abs(actions).sum() + np.maximum(-actions, 0.0)
+
     converged = errors.max() < max(tol, ROUGH) * np.abs(actions).sum()
     resonance = _resonance(found[0] - frame, count, has.axisymmetric, converged)
-    return Series(np.maximum(actions, 0.0), frequencies, angles % (2.0 * np.pi), errors, resonance)
+    return Series(
+        actions=np.maximum(actions, 0.0) / interval,
+        frequencies=frequencies / interval,
+        angles=angles % (2.0 * np.pi),
+        errors=errors / interval,
+        resonance=resonance,
+    )

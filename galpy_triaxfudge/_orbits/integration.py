@@ -46,6 +46,10 @@ class Dynamics:
     parities: Parities = field(default_factory=Parities)
     _cut: dict[float, list[Field]] = field(default_factory=dict, init=False)
 
+    # How near a twin orbit may start, as a share of the orbit's size. It takes the same steps, so
+    # only rounding limits this.
+    twin_offset = 1e-9
+
     @classmethod
     def of(cls, gravity: Gravity, frame: SteadyFrame) -> "Dynamics":
         """Return the forces of a potential that has three mirror planes."""

@@ -1,56 +1,121 @@
 """Orbits that are followed further and further both ways, each with a twin that shows chaos."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._core import Array
 from .integration import Dynamics
 
 SAMPLES_A_PERIOD = 16
-# The twin starts this share of the orbit's size and speed away, in a direction that favours none.
-OFFSET = 1e-7
-DIRECTION = np.array([0.53, -0.29, 0.41, 0.37, 0.47, -0.33])[:, None]
-# An ordered orbit's twin drifts off by up to twenty offsets a period, and a chaotic one's by more
-# than this. Beyond PARTED, a share of the orbit's size, the distance soon ceases to grow.
-CHAOTIC_DRIFT, PARTED = 500.0, 0.1
+DIRECTION = np.array([0.53, -0.29, 0.41, 0.37, 0.47, -0.33])[:, None]  # of the twin's offset
+# The twin's distance is the median over so many periods, which ignores the spike at a pericentre.
+BLOCK_PERIODS = 2
+# An ordered orbit's twin drifts off in proportion to time. The drift is its distance over that in
+# the first block, divided by the number of blocks since. It is about 1 for most ordered orbits,
+# but reaches thousands beside a separatrix. A chaotic orbit's drift grows without limit.
+SUSPECT_DRIFT, CHAOTIC_DRIFT = 300.0, 3e4
+LINEAR = 2.0  # the most that a drift may grow, as the stretch doubles, and still be linear
+PARTED = 0.1  # of the orbit's size; beyond this the distance soon ceases to grow
 
 
 def senses(tracks: Array) -> Array:
     """Return, by [axis, star], the sign that each angular momentum keeps throughout, or 0."""
-    spin = np.cross(tracks[:3], tracks[3:], axis=0)
-    return (spin.min(axis=-1) > 0.0).astype(np.int8) - (spin.max(axis=-1) < 0.0)
+    x, y, z, vx, vy, vz = tracks
+    spins = y * vz - z * vy, z * vx - x * vz, x * vy - y * vx
+    return np.array(
+        [(k.min(axis=-1) > 0.0).astype(np.int8) - (k.max(axis=-1) < 0.0) for k in spins]
+    )
+
+
+class Twins(NamedTuple):
+    """What each star's twin has shown so far."""
+
+    lyapunov: Array  # 0 unless the orbit is chaotic
+    parted: Array  # if so, the twin can tell no more
+    undecided: Array  # it is drifting off faster than linearly, but not yet for long enough
 
 
 class Stretch:
-    """``tracks`` (6, n, samples) are centred on the stars, and ``intervals`` apart in time."""
+    """``tracks`` (6, n, samples) are centred on the stars, and ``intervals`` apart in time.
 
-    def __init__(self, dynamics: Dynamics, xv: Array, periods: Array, tolerance: float) -> None:
-        self._dynamics, self._tolerance = dynamics, tolerance
-        self.intervals, rate = periods / SAMPLES_A_PERIOD, 2.0 * np.pi / periods
+    A twin is offset only along the axes that are ``free``, (3, n), if those are given.
+    """
+
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        xv: Array,
+        periods: Array,
+        tolerance: float,
+        free: Array | None = None,
+    ) -> None:
+        self._dynamics = dynamics
+        self._tolerance = tolerance
+        self.intervals = periods / SAMPLES_A_PERIOD
+        self.tracks = np.empty((*xv.shape, 0))
+
+        rate = 2.0 * np.pi / periods
         size = np.hypot(np.linalg.norm(xv[:3], axis=0), np.linalg.norm(xv[3:], axis=0) / rate)
         self._units = np.repeat([size, size * rate], 3, axis=0)
-        self._ends = np.stack([xv, xv, xv + OFFSET * DIRECTION * self._units], axis=2)
-        self.tracks = np.empty((*xv.shape, 0))
-        self.lyapunov = np.zeros(periods.size)  # where chaos has shown
+        direction = DIRECTION if free is None else DIRECTION * np.tile(free, (2, 1))
+        twins = xv + dynamics.twin_offset * direction * self._units
+
+        self._ends = np.stack([xv, xv, twins], axis=2)  # backwards, forwards, and the twin
+        self._distances = np.empty((periods.size, 0))  # of the twin, in each block
 
     def keep(self, stars: Array) -> None:
-        for name in ("intervals", "lyapunov", "_units"):
-            setattr(self, name, getattr(self, name)[..., stars])
-        self.tracks, self._ends = self.tracks[:, stars], self._ends[:, stars]
+        self.intervals = self.intervals[stars]
+        self.tracks = self.tracks[:, stars]
+        self._units = self._units[:, stars]
+        self._ends = self._ends[:, stars]
+        self._distances = self._distances[stars]
 
     def extend(self, periods: float) -> None:
         """Go on until the whole stretch has that many periods."""
         done = self.tracks.shape[2] // 2
         times = np.arange(done, round(0.5 * SAMPLES_A_PERIOD * periods)) + 0.5
-        clock, signed = max(done - 0.5, 0.0), np.outer(self.intervals, [-1.0, 1.0, 1.0]).ravel()
-        ends, lanes = self._ends.reshape(6, -1), np.arange(signed.size)
-        options = self._tolerance, clock, lanes - (lanes % 3 == 2)
-        new = self._dynamics.advance(ends, signed, times - clock, *options)
+        if not times.size:
+            return
+        clock = max(done - 0.5, 0.0)
+        intervals = np.outer(self.intervals, [-1.0, 1.0, 1.0]).ravel()
+        lanes = np.arange(intervals.size)
+        leaders = lanes - (lanes % 3 == 2)
+
+        starts = self._ends.reshape(6, -1)
+        new = self._dynamics.advance(
+            starts, intervals, times - clock, self._tolerance, clock, leaders
+        )
         before, after, twin = (new[:, k::3] for k in range(3))
         self._ends = new[..., -1].reshape(6, -1, 3).copy()
         self.tracks = np.concatenate([before[..., ::-1], self.tracks, after], axis=2)
+
         apart = np.linalg.norm((twin - after) / self._units[..., None], axis=0)
-        elapsed = 1.0 + times / SAMPLES_A_PERIOD
-        chaotic = np.any(apart > np.minimum(CHAOTIC_DRIFT * OFFSET * elapsed, PARTED), axis=1)
-        last = np.argmax(np.minimum(np.nan_to_num(apart), PARTED), axis=1)
-        growth = apart[np.arange(last.size), last] / OFFSET
-        self.lyapunov = np.log(np.where(chaotic, growth, 1.0)) / (times[last] * self.intervals)
+        block = BLOCK_PERIODS * SAMPLES_A_PERIOD
+        blocks = apart[:, : times.size // block * block].reshape(len(apart), -1, block)
+        self._distances = np.hstack([self._distances, np.median(blocks, axis=2)])
+
+    @property
+    def lost(self) -> Array:
+        """Whether each orbit ran out of steps."""
+        return ~np.isfinite(self.tracks[0][:, [0, -1]]).all(axis=1)
+
+    def twin_verdicts(self) -> Twins:
+        distances = np.minimum(np.nan_to_num(self._distances), PARTED)
+        furthest = np.maximum.accumulate(distances, axis=1)
+        blocks = np.arange(distances.shape[1]) + 0.5
+        drifts = furthest / np.maximum(furthest[:, :1], 1e-300) / (2.0 * blocks)
+
+        parted = furthest[:, -1] >= PARTED
+        greatest = drifts.max(axis=1)
+        suspect = greatest > SUSPECT_DRIFT
+        chaotic = (greatest > CHAOTIC_DRIFT) | (parted & suspect)
+        # After a jump a linear drift is level again, for the whole of the later half.
+        level = (
+            drifts[:, blocks.size // 2 :].max(axis=1) < LINEAR * drifts[:, (blocks.size - 1) // 2]
+        )
+
+        last = distances.argmax(axis=1)
+        growth = np.where(chaotic, furthest[:, -1] / self._dynamics.twin_offset, 1.0)
+        elapsed = blocks[last] * BLOCK_PERIODS * SAMPLES_A_PERIOD * self.intervals
+        return Twins(np.log(growth) / elapsed, parted, suspect & ~level)

@@ -109,15 +109,17 @@ class Backend:
         """Whether the true potential is symmetric about z."""
         return self.prepared.fudge_sees_all and self.gravity.symmetric_about_z
 
-    def require_suitable(self, stars: Stars) -> None:
-        """Refuse stars that lack an azimuth, or whose frame the potential does not share."""
-        if self.is_round:
-            return
-        if not stars.has_phi:
+    def require_phi(self, *, given: bool) -> None:
+        if not given and not self.is_round:
             raise ValueError(
                 "phi is missing, but the potential is not symmetric about the z axis. Pass phi "
                 "as well, or an Orbit that has it."
             )
+
+    def require_same_frame(self, stars: Stars) -> None:
+        """Refuse stars from a rotating frame, unless the potential turns with it or is round."""
+        if self.is_round:
+            return
         speed = self.prepared.frame.pattern_speed
         if stars.frame_speed and abs(stars.frame_speed - speed) > SAME_SPEED * abs(speed):
             raise ValueError(
@@ -137,7 +139,9 @@ class Backend:
 
     def principal(self, stars: Stars, part: slice = slice(None)) -> tuple[Array, Array]:
         """Return some stars (6, n) on the potential's principal axes, and their L_z."""
-        self.require_suitable(stars)
+        self.require_phi(given=stars.has_phi)
+        self.require_same_frame(stars)
+
         rows = [column.chunk(part) for column in stars.columns]
         scales = [column.scale for column in stars.columns]
         xv, spin = principal(self.gravity, rows, scales, cartesian=stars.cartesian)

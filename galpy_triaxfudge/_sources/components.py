@@ -261,7 +261,9 @@ def components_of(pot: Potentials) -> list[Component]:
                 whole = _galpy.with_contents(term, part.whole)
                 found.append(Component(part.pot, weight, *placed, part.route, whole))
         else:
-            found.append(Component(term, 1.0, np.eye(3), np.zeros(3), _choose_route(term), term))
+            # Array calls reshape SpiralArmsPotential's parameters, which spoils them for C.
+            own = private_copy(term)
+            found.append(Component(own, 1.0, np.eye(3), np.zeros(3), _choose_route(own), term))
     if not found:
         raise ValueError("pot is empty. Pass at least one galpy Potential.")
     return found

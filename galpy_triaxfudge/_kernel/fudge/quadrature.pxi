@@ -11,7 +11,6 @@
 #
 # Integrals up to the star are those of the polynomial through the same nodes.
 
-cdef const real CLOSEST_POLE = 1e-4  # as Rule.closest, for a pole
 # Below this share of an action, what is left without the added energy is rounding.
 cdef const real LEAST_KEPT = 1e-6
 
@@ -24,10 +23,11 @@ cdef struct Rule:
     Py_ssize_t order, pairs
     int searches  # for a nearer root, when nodes find G < 0; each repeats the whole block
     real root_tolerance
-    real deepest  # the most E - Phi at the first node, over vc2, that so few nodes can follow
+    const real* deepest  # the most that Phi may change along each line, over vc2, for these nodes
     # On each line, branch points are taken to be no closer than this, over the span. A smaller
     # value would spread the nodes too thinly for what it gains.
     const real* closest
+    real closest_pole  # the same, for a pole
     const real* fractions  # of the first node of each pair
     const real* weights
     const real* partial  # [node][degree]: a node's share of its weight, in Legendre integrals
@@ -50,7 +50,7 @@ cdef struct Nodes:
     real after[ROW]
     real share[ROW]  # of a node's weight that counts towards the star
     real forbidden[ROW]
-    real first_potential[ROW]
+    real depth[ROW]  # the difference in the potential between the two end nodes
     real gross[ROW]  # the action integral with the added energy
     real from_added[ROW]  # its derivative with respect to that energy
     real pole_whole[ROW]  # the rule's value for the bare pole
@@ -60,11 +60,13 @@ cdef struct Nodes:
     real weight[2][HALF_BATCH]
 
 
-cdef void choose_variable(const Line* line, int which, real closest, Nodes* nodes,
+cdef void choose_variable(const Line* line, int which, const Rule* rule, Nodes* nodes,
                           Py_ssize_t n) noexcept nogil:
     cdef Py_ssize_t i
-    cdef real width, behind, first, second, most = 1.0 / closest
-    cdef real most_at_pole = 1.0 / larger(closest, CLOSEST_POLE)
+    cdef real width, behind, first, second
+    cdef real closest = rule.closest[which]
+    cdef real most = 1.0 / closest
+    cdef real most_at_pole = 1.0 / larger(closest, rule.closest_pole)
     for i in range(n):
         width = span(line, i)
         behind = larger(line.edge_slope[0][i] / line.edge_g[0][i],
@@ -285,7 +287,7 @@ cdef bint sum_nodes(Line* line, int which, int level, const Rule* rule, const Fr
     cdef bint poles = any_set(line.pole, n), varies = any_set(line.varies, n)
     # A Python function is best asked seldom, and the rest best kept within the first cache.
     cdef Py_ssize_t batch = BATCH // (2 * n) if field.model.source == FROM_FUNCTION else 1
-    choose_variable(line, which, rule.closest[which], nodes, n)
+    choose_variable(line, which, rule, nodes, n)
     if level == ANGLES:
         locate_star(line, frame.kinetic[which], rule, nodes, legendre, n)
     for i in range(n):
@@ -300,8 +302,8 @@ cdef bint sum_nodes(Line* line, int which, int level, const Rule* rule, const Fr
             place_pair(line, nodes, field, rule.fractions[pair], rule.weights[pair],
                        n * (pair - first), n)
         evaluate_on_line(varies, field, 2 * n * (last - first))
-        if first == 0:
-            memcpy(nodes.first_potential, field.points.potential, n * sizeof(real))
+        for i in range(n if first == 0 else 0):
+            nodes.depth[i] = fabs(field.points.potential[i] - field.points.potential[n + i])
         for pair in range(first, last):
             at = n * (pair - first)
             for side in range(2):
@@ -345,8 +347,8 @@ cdef void integrate(Line* line, int which, int level, const Rule* rule, Stars* s
                     Brackets* brackets, Evaluator* field, Py_ssize_t n) noexcept nogil:
     # About one star in a thousand has more roots on a line than its bracket showed.
     cdef Py_ssize_t i, tried
-    cdef real net, deepest = rule.deepest if which == LAMBDA and not rule.searches else INFINITY
-    cdef bint barred, missed
+    cdef real net, depth, deepest = rule.deepest[which]
+    cdef bint barred, plunges
     if level == ACTIONS and all_set(line.ring, n):
         for i in range(n):
             line.kept[i] = 1.0
@@ -358,11 +360,14 @@ cdef void integrate(Line* line, int which, int level, const Rule* rule, Stars* s
             break
         find_roots(line, which, search, brackets, field, n)
     for i in range(n):
-        missed = (nodes.forbidden[i] != 0.0) | (
-            line.varies[i] * (line.energy[i] - nodes.first_potential[i]) > deepest * stars.vc2[i]
-        )
+        depth = either(which == LAMBDA, stars.energy[i] - stars.potential[i], 0.0)
+        depth = larger(depth, line.varies[i] * nodes.depth[i])
+        plunges = depth > deepest * stars.vc2[i]
         stars.status[i] = either(
-            missed & (stars.status[i] <= MIXED), NOT_CONVERGED, stars.status[i]
+            stars.status[i] > MIXED,
+            stars.status[i],
+            either(plunges, PLUNGES, either(nodes.forbidden[i] != 0.0, NOT_CONVERGED,
+                                            stars.status[i])),
         )
         net = nodes.gross[i] - 0.5 * line.added[i] * nodes.from_added[i]
         net = either(net <= LEAST_KEPT * fabs(nodes.gross[i]), 0.0, net)

@@ -213,11 +213,11 @@ cdef class Fudge:
         of the left side of eq. (17) at each, by [line, place, star]; NaN where it is forbidden.
         """
         cdef const real[::1] fractions = rule.fractions, weights = rule.weights
-        cdef const real[::1] closest = rule.closest
+        cdef const real[::1] closest = rule.closest, deepest = rule.deepest
         cdef const real[:, ::1] partial = rule.partial
         cdef Request request = Request(
-            Rule(rule.order, fractions.shape[0], searches, rule.root_tolerance, rule.deepest,
-                 &closest[0], &fractions[0], &weights[0], &partial[0, 0]),
+            Rule(rule.order, fractions.shape[0], searches, rule.root_tolerance, &deepest[0],
+                 &closest[0], rule.closest_pole, &fractions[0], &weights[0], &partial[0, 0]),
             wanted, foci,
         )
         cdef size_t size = (sizeof(Work) + 63) // 64 * 64

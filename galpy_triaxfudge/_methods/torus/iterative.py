@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core import Array, Estimates, Shape, Status, Wanted
+from ..._core import Array, Estimates, Status, Wanted
 from ..._orbits.family import Family
 from ..._orbits.integration import Dynamics
 from ..averaged import scatter_of_fudge
@@ -106,11 +106,11 @@ class IterativeFinder(RefiningFinder):
         self.maxiter, self.tol = maxiter, tol
 
     def _refine_one(self, batch: Batch) -> Estimates:
-        found = batch.first.map(np.copy)
+        found = batch.first.copy()
         total = found.actions.sum()
         found.errors[:] = self.least_error * total
-        if self.gravity.symmetry.shape == Shape.SPHERICAL or total < self.least_action:
-            return found  # the fudge is exact
+        if total < self.least_action:
+            return found
         star = _Star(batch)
         *_, best = star.start, *star.iterates(self.maxiter, self.tol)
         sound = best.settles(self.tol)
@@ -125,6 +125,11 @@ class IterativeFinder(RefiningFinder):
         return found
 
     def refine(self, batch: Batch, wanted: Wanted) -> Estimates:
+        if self.is_sphere:
+            found = self.in_a_sphere(batch, self.tol)
+            found.errors += self.least_error * found.actions.sum(axis=0)
+            return found
+
         found = batch.first.blank(batch.xv.shape[1])
         for star in (slice(k, k + 1) for k in range(batch.xv.shape[1])):
             found[star] = self._refine_one(batch[star])
