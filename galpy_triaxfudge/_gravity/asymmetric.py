@@ -100,7 +100,9 @@ def tabulate_groups(groups: list[list[Source]], aim: float) -> tuple[Gravity, ..
     """Return a table for each group, or none unless all are good."""
     try:
         tests = [try_mirrors(group) for group in groups]
-        parts = tuple(prepare_gravity(test, trust_table=False, aim=aim) for test in tests)
+        parts = tuple(
+            prepare_gravity(test, trust_table=False, aim=aim, for_orbits=True) for test in tests
+        )
     except ValueError:  # such as for a group that has no mass, and so no well
         return ()
     return parts if all(part.error < WORST_PART for part in parts) else ()

@@ -13,7 +13,7 @@ from .mirrors import EXACT, find_symmetry
 from .sampler import Sampler, quiet
 from .suitability import NEGLIGIBLE, MirrorTest, wide_shells
 from .survey import survey_potential
-from .table import TOLERANCE, tabulate_potential
+from .tabulating import TOLERANCE, tabulate_potential
 
 
 def _native_nfw(sampler: Sampler) -> tuple[float, float, float, float] | None:
@@ -27,7 +27,9 @@ def _native_nfw(sampler: Sampler) -> tuple[float, float, float, float] | None:
     return amp * x, a * x, y / x, z / x
 
 
-def prepare_gravity(mirrors: MirrorTest, *, trust_table: bool, aim: float) -> Gravity:
+def prepare_gravity(
+    mirrors: MirrorTest, *, trust_table: bool, aim: float, for_orbits: bool = False
+) -> Gravity:
     """Tabulate a potential in its principal frame, averaged over the reflections if need be.
 
     A table that is not to be trusted serves only for the foci, so its error draws no warning.
@@ -45,7 +47,11 @@ def prepare_gravity(mirrors: MirrorTest, *, trust_table: bool, aim: float) -> Gr
         sampler = replace(sampler, innermost=survey.innermost)
 
         nfw = _native_nfw(sampler)
-        table = None if nfw else tabulate_potential(sampler, survey, symmetry, aim)
+        table = (
+            None
+            if nfw
+            else tabulate_potential(sampler, survey, symmetry, aim, for_orbits=for_orbits)
+        )
         if table is not None and not np.isfinite(table.coefficients).all():
             raise ValueError(
                 "The potential is NaN or infinite in some directions, at radii where it is finite "

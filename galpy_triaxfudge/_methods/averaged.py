@@ -1,4 +1,7 @@
-"""The fudge, averaged along a short stretch of each orbit."""
+"""The fudge, averaged along a short stretch of each orbit.
+
+A short stretch cannot show a slow change. So a star that may have one is also watched for longer.
+"""
 
 from dataclasses import replace
 
@@ -7,6 +10,13 @@ import numpy as np
 from .._core import Array, Estimates, OrbitClass, Status, Wanted
 from .._orbits.integration import Dynamics, sample_times
 from .._orbits.stretch import senses
+from .along_orbit import (
+    CLEAR_MAJORITY,
+    adopt_own_family,
+    average_along,
+    average_samples,
+    weighted_sum,
+)
 from .fudge import FudgeFinder
 from .refining import Batch, RefiningFinder
 from .rule import SURVEY
@@ -16,90 +26,22 @@ LEAST_SAMPLES = 8
 SCATTER_PERIODS = 16
 STEP_TOLERANCE = 1e-6
 SAMPLES_AT_ONCE = 8192
-STEADY = 0.999  # of a loop's samples, which must share one sense
-CLEAR_MAJORITY = 0.75  # of the stretch; a class that wins with less is MIXED
-# Unless a star is plainly a loop, it is also watched for so many periods each way, to learn its
-# family and how its actions wander. A box must turn every way within each half of that time.
-WATCH, WATCH_SAMPLES, WATCH_STRIDE, WATCH_WINDOW = 24, 4, 3, 10  # the last three count samples
+# A watched star is followed for so many periods each way, to learn its family and how its actions
+# drift. A box must turn every way within each half of that time.
+WATCH = 24
+WATCH_SAMPLES, WATCH_STRIDE, WATCH_WINDOW = 4, 3, 10  # samples: in a period, a step and a window
 WATCH_TOLERANCE = 1e-5
 PLAIN_LOOP = 0.6  # its least spin, less the drift in that time, over its greatest
+SLOW_CHANGE = 0.4  # of the scatter: a plain loop whose actions change by more is watched too
 # An action's error, as shares of its own scatter along the stretch, of the largest of the three,
-# and of its wander. ``benchmarks/verdicts.py`` tests them in other potentials than they came from.
-OWN_SCATTER, LARGEST_SCATTER, WANDER = 0.3, 0.06, 1.4
+# and of its drift. ``benchmarks/invariants.py`` tests them in other potentials than they came from.
+OWN_SCATTER, LARGEST_SCATTER, DRIFT = 0.3, 0.06, 1.4
 LEAST_ERROR = 3e-6  # of the sum of the actions: what the integration and the table leave
+LONG_AXIS_LOOPS = OrbitClass.INNER_LONG_AXIS_LOOP, OrbitClass.OUTER_LONG_AXIS_LOOP
 
 
 def _samples(periods: float) -> int:
     return max(2 * round(0.5 * SAMPLES_A_PERIOD * periods), LEAST_SAMPLES)
-
-
-def _mean(values: Array, weights: Array) -> Array:
-    # A matrix product would round differently for different numbers of stars.
-    return np.sum(values * weights, axis=-1)
-
-
-def _vote(found: Estimates, weights: Array) -> Estimates:
-    """Return each star's labels, given those of its samples."""
-    classes, axes, senses = found.orbit_class, found.axis, found.sense
-    shares = np.array([_mean(classes == kind, weights) for kind in range(4)])
-    winner = shares.argmax(axis=0)
-    members = classes == winner[:, None]
-    spin = _mean(members * senses, weights)
-    # A loop never changes its sense, so one that seems to is a box.
-    steady = np.abs(spin) > STEADY * shares.max(axis=0)
-    kind = np.where(steady, winner, OrbitClass.BOX.value)
-    axis = np.take_along_axis(axes, members.argmax(axis=1)[:, None], axis=1)[:, 0]
-    unclear = np.take_along_axis(shares, kind[None], axis=0)[0] < CLEAR_MAJORITY
-    voted = Estimates(status=unclear, orbit_class=kind, axis=np.where(steady, axis, -1))
-    voted.sense = np.sign(spin) * steady
-    return voted
-
-
-def _mean_angles(angles: Array, phases: Array, weights: Array, kind: np.ndarray) -> Array:
-    """Return the angles at the stretch's middle, given how far each sample's have advanced."""
-    radial = np.where(kind == OrbitClass.INNER_LONG_AXIS_LOOP, 1, 0)
-    turns = np.where((np.arange(3)[:, None] == radial) & (kind != OrbitClass.BOX), 2.0, 1.0)
-    mean = _mean(np.exp(1j * turns[..., None] * (angles - phases)), weights)
-    return np.angle(mean) % (2.0 * np.pi) / turns
-
-
-def average_along(batch: Batch, tracks: Array, intervals: Array, wanted: Wanted) -> Estimates:
-    """Average the fudge over evenly spaced samples; its ``errors`` are the plain scatter."""
-    times = sample_times(tracks.shape[2])
-    weights = np.cos(np.pi * times / times.size)
-    weights /= weights.sum()
-    found, mean = batch.along(tracks, wanted), batch.first.copy()
-    mean[:] = _vote(found, weights)
-    mean.actions = _mean(found.actions, weights)
-    mean.errors = np.sqrt(_mean((found.actions - mean.actions[..., None]) ** 2, weights))
-    if wanted >= Wanted.FREQUENCIES:
-        mean.frequencies = _mean(found.frequencies, weights)
-    if wanted >= Wanted.ANGLES:
-        phases = (mean.frequencies * intervals)[..., None] * times
-        agree = found.orbit_class == mean.orbit_class[:, None]
-        usable = weights * (agree | ~agree.any(axis=1, keepdims=True))
-        mean.angles = _mean_angles(found.angles, phases, usable, mean.orbit_class)
-    # If the orbit could not be followed, the fudge at the star is all that is known.
-    lost = np.flatnonzero(~np.isfinite(mean.stacked[: wanted + 1]).all(axis=(0, 1)))
-    mean[lost] = batch.first[lost]
-    mean.errors[:, lost], mean.status[lost] = mean[lost].actions.sum(axis=0), Status.NOT_CONVERGED
-    return mean
-
-
-def adopt_own_family(found: Estimates, tracks: Array, batch: Batch) -> Array:
-    """Correct the fudge's vote, and return where it was right: only a loop keeps a spin's sign."""
-    kept, stars = senses(tracks), np.arange(tracks.shape[1])
-    right = np.where(found.axis < 0, ~kept.any(axis=0), kept[found.axis, stars] == found.sense)
-    if batch.dynamics.parities.axisymmetric or batch.dynamics.frame.turns:
-        return right | batch.dynamics.parities.axisymmetric  # every orbit counts as a loop
-    wrong = stars[~right]
-    kept, ranks = kept[:, wrong], found.ranks[:, wrong]
-    axis = np.argmax((kept != 0) * np.where(ranks == 1, 1, 2), axis=0)  # the middle axis comes last
-    sense, rank = (np.take_along_axis(each, axis[None], 0)[0] for each in (kept, ranks))
-    kind = np.where(rank, OrbitClass.SHORT_AXIS_LOOP, OrbitClass.OUTER_LONG_AXIS_LOOP)
-    found.orbit_class[wrong] = np.where(sense, kind, OrbitClass.BOX)
-    found.axis[wrong], found.sense[wrong] = np.where(sense, axis, -1), sense
-    return right
 
 
 def _follow(
@@ -115,43 +57,96 @@ def scatter_of_fudge(batch: Batch) -> Array:
     return average_along(batch, *stretch, Wanted.ACTIONS).errors
 
 
-def _plainly_loops(mean: Estimates, tracks: Array, periods: float) -> Array:
+def _is_plainly_a_loop(mean: Estimates, tracks: Array, periods: float) -> Array:
+    """Whether the angular momentum about the loop's axis stays well clear of zero."""
     spins = np.cross(tracks[:3], tracks[3:], axis=0)
     own = spins[mean.axis, np.arange(mean.axis.size)] * mean.sense[:, None]
     times = sample_times(own.shape[1]) / own.shape[1]
     weights = times * np.cos(np.pi * times) ** 2
-    drift = np.abs(_mean(own, weights)) / (weights @ times) * WATCH / periods
+    drift = np.abs(weighted_sum(own, weights)) / (weights @ times) * WATCH / periods
     return own.min(axis=1) - drift > PLAIN_LOOP * own.max(axis=1)
 
 
-def _watch(batch: Batch, mean: Estimates) -> Array:
-    """Settle the family in ``mean`` by a longer stretch, and return how far the actions wander."""
+def _slow_change(actions: Array) -> Array:
+    """Return how far the means of the first, middle and last halves of the samples differ.
+
+    Beside a resonance the actions trade with each other too slowly for the stretch to average.
+    """
+    half = actions.shape[2] // 2
+    weights = np.sin(np.pi * (np.arange(half) + 0.5) / half) ** 2
+    means = [
+        weighted_sum(actions[..., first : first + half], weights / weights.sum())
+        for first in (0, half // 2, half)
+    ]
+    return np.ptp(means, axis=0).max(axis=0)
+
+
+def _drift(actions: Array, mean: Array) -> Array:
+    """Return how far the running mean of the actions (3, n, samples) strays from ``mean``."""
+    windows = np.lib.stride_tricks.sliding_window_view(actions, WATCH_WINDOW, axis=2)[:, :, ::3]
+    weights = np.sin(np.pi * (np.arange(WATCH_WINDOW) + 0.5) / WATCH_WINDOW)
+    changes = weighted_sum(windows, weights / weights.sum()) - mean[..., None]
+    return np.fmin(np.sqrt(np.mean(changes**2, axis=2)), mean.sum(axis=0))
+
+
+def _settle_long_axis_loops(mean: Estimates, classes: Array) -> None:
+    """Choose between inner and outer long-axis loops, which swap J_R and the thickness (Table 1).
+
+    No angular momentum tells the two apart, so the error must allow for the other choice.
+    """
+    inner, outer = (np.mean(classes == kind, axis=1) for kind in LONG_AXIS_LOOPS)
+    loops = np.flatnonzero(np.isin(mean.orbit_class, LONG_AXIS_LOOPS) & (inner + outer > 0.0))
+    inner, outer = inner[loops], outer[loops]
+
+    winner = np.where(inner > outer, *LONG_AXIS_LOOPS)
+    minority = np.minimum(inner, outer) / (inner + outer)
+    # The angles were averaged for the class of the short stretch, so that class is kept.
+    doubt = np.where(winner == mean.orbit_class[loops], minority, 1.0 - minority)
+    mean.status[loops] = np.maximum(mean.status[loops], doubt > 1.0 - CLEAR_MAJORITY)
+
+    swap = np.abs(mean.actions[0, loops] - mean.actions[1, loops])
+    mean.errors[:2, loops] = np.hypot(mean.errors[:2, loops], np.sqrt(doubt) * swap)
+
+
+def _watched(batch: Batch, short: Estimates) -> Estimates:
+    """Return the short stretch's mean, with its family and errors settled by a longer one."""
+    mean = short.copy()
     tracks, _ = _follow(batch, 2 * WATCH, 2 * WATCH * WATCH_SAMPLES, WATCH_TOLERANCE)
+
     sure = adopt_own_family(mean, tracks, batch)
     for half in np.split(tracks, 4, axis=2)[1:3]:
         sure &= (mean.axis >= 0) | ~senses(half).any(axis=0)
     mean.status[:] = np.where(sure, mean.status, np.maximum(mean.status, Status.MIXED))
+
     rough = replace(batch, fudge=replace(batch.fudge, effort=SURVEY))
-    actions = rough.along(tracks[..., ::WATCH_STRIDE], Wanted.ACTIONS).actions
-    windows = np.lib.stride_tricks.sliding_window_view(actions, WATCH_WINDOW, axis=2)[:, :, ::3]
-    weights = np.sin(np.pi * (np.arange(WATCH_WINDOW) + 0.5) / WATCH_WINDOW)
-    changes = _mean(windows, weights / weights.sum()) - mean.actions[..., None]
-    return np.fmin(np.sqrt(np.mean(changes**2, axis=2)), mean.actions.sum(axis=0))
+    samples = rough.along(tracks[..., ::WATCH_STRIDE], Wanted.ACTIONS)
+    mean.errors = np.hypot(mean.errors, DRIFT * _drift(samples.actions, mean.actions))
+    _settle_long_axis_loops(mean, samples.orbit_class)
+    return mean
 
 
 class AveragedFinder(RefiningFinder):
     def __init__(self, fudge: FudgeFinder, dynamics: Dynamics, periods: float) -> None:
         super().__init__(fudge, dynamics)
-        self.periods, self.chunk = periods, SAMPLES_AT_ONCE // _samples(periods)
+        self.periods = periods
+        self.chunk = SAMPLES_AT_ONCE // _samples(periods)
 
     def refine(self, batch: Batch, wanted: Wanted) -> Estimates:
+        if self.is_sphere:
+            best = self.in_a_sphere(batch, LEAST_ERROR)
+            best.errors += (LEAST_ERROR + self.least_error) * best.actions.sum(axis=0)
+            return best
+
         tracks, intervals = _follow(batch, self.periods, _samples(self.periods))
-        mean = average_along(batch, tracks, intervals, wanted)
+        samples = batch.along(tracks, wanted)
+        mean = average_samples(batch, samples, intervals, wanted)
         size = mean.actions.sum(axis=0)
-        mean.errors = OWN_SCATTER * mean.errors + LARGEST_SCATTER * mean.errors.max(axis=0)
-        mean.errors += LEAST_ERROR * size
-        doubtful = ~_plainly_loops(mean, tracks, self.periods) & (size > self.least_action)
-        watched = mean[doubtful := np.flatnonzero(doubtful)]
-        watched.errors = np.hypot(watched.errors, WANDER * _watch(batch[doubtful], watched))
-        mean[doubtful] = watched
+        scatter = mean.errors
+        mean.errors = OWN_SCATTER * scatter + LARGEST_SCATTER * scatter.max(axis=0)
+        mean.errors += (LEAST_ERROR + self.gravity.asymmetry) * size
+
+        doubtful = ~_is_plainly_a_loop(mean, tracks, self.periods)
+        doubtful |= _slow_change(samples.actions) > SLOW_CHANGE * scatter.max(axis=0)
+        stars = np.flatnonzero(doubtful & (size > self.least_action))
+        mean[stars] = _watched(batch[stars], mean[stars])
         return mean

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core import Array, Estimates, Regularity, Status
+from .._gravity.tabulating import TOLERANCE as TABLE_TOLERANCE
 from .._orbits.family import Family
 from .._orbits.fourier import AlignedOrbit, Series
 from .._orbits.integration import Dynamics, Parities
@@ -69,6 +70,11 @@ class Verdict(NamedTuple):
     def is_settled(self) -> bool:
         """Whether a longer stretch has nothing to add."""
         return self.status <= Status.MIXED or self.regularity == Regularity.TRAPPED
+
+    def with_table_error(self, share: float, tol: float) -> "Verdict":
+        """A table that is worse than usual where the orbit goes also forfeits the status OK."""
+        status = Status.NOT_CONVERGED if share > max(tol, TABLE_TOLERANCE) else self.status
+        return self._replace(status=status, errors=self.errors + share * self.values[0].sum())
 
     def store(self, mean: FudgeMean, found: Estimates, star: int) -> None:
         """Write this verdict for one star, in the ellipsoidal convention."""

@@ -128,7 +128,9 @@ def prepare(
 
     mirrors = None if frame.turns else try_mirrors(frame.sources)
     if mirrors and (not follows_orbits or _is_nothing_to_follow(mirrors)):
-        gravity = prepare_gravity(mirrors, trust_table=trust_table, aim=aim)
+        gravity = prepare_gravity(
+            mirrors, trust_table=trust_table, aim=aim, for_orbits=follows_orbits
+        )
         dynamics = Dynamics.of(gravity, frame)
     else:
         shells = mirrors.shells if mirrors else shells_around(frame.sources)

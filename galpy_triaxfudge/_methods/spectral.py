@@ -11,8 +11,8 @@ import numpy as np
 from .._core import Array, Estimates, Regularity, Status, Wanted
 from .._orbits.fourier import analyse
 from .._orbits.integration import Dynamics
-from .._orbits.stretch import Stretch
-from .averaged import adopt_own_family, average_along
+from .._orbits.stretch import Stretch, Twins
+from .along_orbit import adopt_own_family, average_along
 from .fudge import FudgeFinder
 from .judging import NO_SERIES, FudgeMean, align, judge
 from .refining import Batch, RefiningFinder
@@ -21,9 +21,9 @@ FIRST_PERIODS = 64  # the stretch doubles from this
 FIRST_ANALYSIS = 256  # periods; most chaos has shown by then
 GUESS_SAMPLES = 128  # at which the fudge is averaged, for rough actions and frequencies
 STEP_SHARE, STEP_TOLERANCES = 5e-5, (1e-9, 5e-8)  # of tol; and the least and greatest
-# The steps' errors make chaos of their own, once the periods times the root of their tolerance
-# come to about twice this. A twin that parts so late leaves the verdict open.
-FALSE_CHAOS = 0.5
+# Chaos that the steps' errors may have made is looked at again, with steps this much finer, if it
+# showed within so many periods. Otherwise the verdict is left open.
+FINER_STEPS, FINEST_STEPS, WORTH_A_SECOND_LOOK = 2e-3, 1e-13, 1024
 ROUGH = 1e-4  # with a larger tol, stretches are short enough to hold many at once
 # Of the orbit's speed: the push that shows a planar orbit's frequency across its plane.
 NUDGE = 1e-7
@@ -86,29 +86,32 @@ class SpectralFinder(RefiningFinder):
         free, nudge = _least_speeds(batch)
         nudged = batch.xv.copy()
         nudged[3:] = np.where(free, nudged[3:], nudge)
-        found = self._follow(replace(batch, xv=nudged))
+        found = self._follow(replace(batch, xv=nudged), self.step_tolerance)
 
         # An orbit in a plane of symmetry may be unstable across it, even in a Staeckel potential.
         # It is chaotic only if it is so within its plane.
         flat = np.flatnonzero((found.regularity == Regularity.CHAOTIC) & ~free.all(axis=0))
         if flat.size:
             planar = replace(batch, xv=batch.xv * np.tile(free, (2, 1)))[flat]
-            exponents = self._follow(planar, free[:, flat]).lyapunov
+            exponents = self._follow(planar, self.step_tolerance, free[:, flat]).lyapunov
             found.lyapunov[flat] = exponents
             found.regularity[flat] = np.where(exponents, Regularity.CHAOTIC, Regularity.UNKNOWN)
         return found
 
-    def _follow(self, batch: Batch, free: Array | None = None) -> Estimates:
+    def _follow(self, batch: Batch, tolerance: float, free: Array | None = None) -> Estimates:
         """Follow each orbit for ever longer, and return the best verdict that it earned."""
-        stretch = Stretch(self.dynamics, batch.xv, batch.periods, self.step_tolerance, free)
+        stretch = Stretch(self.dynamics, batch.xv, batch.periods, tolerance, free)
         best = batch.first.copy()
         least_errors = np.full(best.status.size, np.inf)  # of each star's best regular series
+        again = np.zeros(best.status.size, bool)
         waiting = np.arange(best.status.size)
         periods = min(FIRST_PERIODS, self.periods)
 
         while waiting.size:  # ends, as the stretch doubles up to self.periods
             stretch.extend(periods)
-            found, errors, done = self._verdicts(batch[waiting], stretch, periods)
+            twins = stretch.twin_verdicts()
+            found, errors, done = self._verdicts(batch[waiting], stretch, twins, periods)
+            again[waiting] = twins.doubtful & (periods <= WORTH_A_SECOND_LOOK)
 
             # A series that misses tol may have done better on a shorter stretch.
             better = errors <= least_errors[waiting]
@@ -119,13 +122,18 @@ class SpectralFinder(RefiningFinder):
             stretch.keep(~done)
             waiting = waiting[~done]
             periods = min(2 * periods, self.periods)
+
+        finer = FINER_STEPS * tolerance
+        if again.any() and finer >= FINEST_STEPS:
+            best[again] = self._follow(
+                batch[again], finer, None if free is None else free[:, again]
+            )
         return best
 
     def _verdicts(
-        self, batch: Batch, stretch: Stretch, periods: float
+        self, batch: Batch, stretch: Stretch, twins: Twins, periods: float
     ) -> tuple[Estimates, Array, Array]:
         """Return what a stretch shows, its relative error (0 if final), and who needs no more."""
-        twins = stretch.twin_verdicts()
         is_last = periods >= self.periods
         irregular = stretch.lost | twins.parted | (twins.lyapunov > 0.0)
         irregular |= twins.undecided & is_last
@@ -139,16 +147,17 @@ class SpectralFinder(RefiningFinder):
         done = irregular | is_last
 
         found.status[irregular] = Status.NOT_CONVERGED
-        if periods * np.sqrt(self.step_tolerance) < FALSE_CHAOS:
-            found.lyapunov[:] = twins.lyapunov
-            found.regularity[twins.lyapunov > 0.0] = Regularity.CHAOTIC
+        chaotic = (twins.lyapunov > 0.0) & ~twins.doubtful
+        found.lyapunov[chaotic] = twins.lyapunov[chaotic]
+        found.regularity[chaotic] = Regularity.CHAOTIC
 
+        table_errors = self.dynamics.errors_along(stretch.tracks[..., ::5])
         for star in np.flatnonzero(ready):
             mean = FudgeMean.of(found, star)
             orbit = align(stretch.tracks[:, star], stretch.intervals[star], mean, self.dynamics)
             series = analyse(orbit, mean.frequencies, mean.angles, self.tol)
             verdict = judge(orbit, series, mean, self.tol)
-            verdict.store(mean, found, star)
+            verdict.with_table_error(table_errors[star], self.tol).store(mean, found, star)
 
             errors[star] = 0.0 if verdict.is_settled else verdict.relative_error
             is_hopeless = periods >= PATIENCE and errors[star] > min(HOPELESS * self.tol, NO_SERIES)

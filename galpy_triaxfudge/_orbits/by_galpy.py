@@ -67,6 +67,12 @@ class GalpyDynamics(Dynamics):
     def error(self) -> float:
         return 0.0
 
+    def least_loss(self, tolerance: float) -> float:
+        return self.tolerance
+
+    def errors_along(self, tracks: Array) -> Array:
+        return np.zeros(tracks.shape[1])
+
     def potential(self, x: Array) -> Array:
         return Sampler(self.frame.sources, self.gravity.rotation)(x)
 

@@ -59,6 +59,26 @@ class Dynamics:
     def error(self) -> float:
         return max(part.error for part in self.parts or [self.gravity])
 
+    def errors_along(self, tracks: Array) -> Array:
+        """Return the tables' worst error in the range of radii that each track covers."""
+        radii = np.sqrt(np.sum(tracks[:3] ** 2, axis=0))
+        inner, outer = radii.min(axis=1), radii.max(axis=1)
+        tables = [part.field.table for part in self.parts or [self.gravity]]
+        errors = [table.worst_error(inner, outer) for table in tables if table]
+        return np.max([np.zeros(inner.size), *errors], axis=0)
+
+    def least_loss(self, tolerance: float) -> float:
+        """The energy lost in a period is taken as no less than this, as it may cancel by luck."""
+        return 0.1 * tolerance
+
+    def energy_drifts(self, start: Array, end: Array, times: Array) -> Array:
+        """Return the change in each Jacobi integral, over the squared circular speed."""
+        both = np.hstack([start, self.frame.take_in(end, times) if self.frame.turns else end])
+        before, after = np.split(self.frame.jacobi_integral(both, self.potential(both[:3])), 2)
+        grid = self.gravity.grid
+        vc2 = np.interp(self.gravity.energy_of(start), grid.energies[1:], grid.speeds**2)
+        return np.abs(after - before) / vc2
+
     def potential(self, x: Array) -> Array:
         """Return the potential at t = 0."""
         if not self.parts:

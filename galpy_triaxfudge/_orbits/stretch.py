@@ -16,6 +16,9 @@ BLOCK_PERIODS = 2
 # but reaches thousands beside a separatrix. A chaotic orbit's drift grows without limit.
 SUSPECT_DRIFT, CHAOTIC_DRIFT = 300.0, 3e4
 LINEAR = 2.0  # the most that a drift may grow, as the stretch doubles, and still be linear
+# The steps' errors make chaos of their own. Its exponent, per period, is up to this many times the
+# root of the energy that they lose in a period.
+FALSE_CHAOS = 200.0
 PARTED = 0.1  # of the orbit's size; beyond this the distance soon ceases to grow
 
 
@@ -32,6 +35,7 @@ class Twins(NamedTuple):
     """What each star's twin has shown so far."""
 
     lyapunov: Array  # 0 unless the orbit is chaotic
+    doubtful: Array  # the chaos is so slow that the steps' errors may have made it
     parted: Array  # if so, the twin can tell no more
     undecided: Array  # it is drifting off faster than linearly, but not yet for long enough
 
@@ -52,6 +56,7 @@ class Stretch:
     ) -> None:
         self._dynamics = dynamics
         self._tolerance = tolerance
+        self._starts = xv
         self.intervals = periods / SAMPLES_A_PERIOD
         self.tracks = np.empty((*xv.shape, 0))
 
@@ -67,6 +72,7 @@ class Stretch:
     def keep(self, stars: Array) -> None:
         self.intervals = self.intervals[stars]
         self.tracks = self.tracks[:, stars]
+        self._starts = self._starts[:, stars]
         self._units = self._units[:, stars]
         self._ends = self._ends[:, stars]
         self._distances = self._distances[stars]
@@ -117,5 +123,20 @@ class Stretch:
 
         last = distances.argmax(axis=1)
         growth = np.where(chaotic, furthest[:, -1] / self._dynamics.twin_offset, 1.0)
-        elapsed = blocks[last] * BLOCK_PERIODS * SAMPLES_A_PERIOD * self.intervals
-        return Twins(np.log(growth) / elapsed, parted, suspect & ~level)
+        per_period = np.log(growth) / (blocks[last] * BLOCK_PERIODS)
+        return Twins(
+            lyapunov=per_period / (SAMPLES_A_PERIOD * self.intervals),
+            doubtful=chaotic & (per_period < FALSE_CHAOS * np.sqrt(self._energy_loss())),
+            parted=parted,
+            undecided=suspect & ~level,
+        )
+
+    def _energy_loss(self) -> Array:
+        """Return the share of its energy that the steps take from each orbit in a period."""
+        samples = 0.5 * (self.tracks.shape[2] - 1)
+        with np.errstate(invalid="ignore"):
+            times = samples * self.intervals
+            drifts = self._dynamics.energy_drifts(self._starts, self.tracks[..., -1], times)
+        return np.fmax(
+            drifts * SAMPLES_A_PERIOD / samples, self._dynamics.least_loss(self._tolerance)
+        )
