@@ -7,7 +7,7 @@ import numpy as np
 from common import DISC_AND_HALO, MILKY_WAY, PAPER_HALO, follow, mixed_stars, to_cylindrical
 from galpy.actionAngle import actionAngleStaeckel, estimateDeltaStaeckel
 from galpy.orbit import Orbit
-from galpy.potential import mwpotentials
+from galpy.potential import TriaxialNFWPotential, mwpotentials
 from galpy.util import coords
 
 from galpy_triaxfudge import OrbitClass, actionAngleTriaxialAveraged, diagnostics, models
@@ -15,6 +15,7 @@ from galpy_triaxfudge import actionAngleTriaxialStaeckelFudge as Fudge
 from galpy_triaxfudge._solvers.base import backend_of
 
 ORBITS = 200
+GD1 = [1.56148083, 0.35081535, -1.15481504, 0.88719443, -0.47713334, 0.12019596]  # Bovy (2014)
 # Dispersions in vR and vz, and the mean rotation, over the circular speed.
 POPULATIONS = {
     "thin disc": (0.15, 0.08, 0.97),
@@ -67,16 +68,17 @@ def milky_way() -> None:
             print(f"    {label:<30}{scatters(actions)}")
 
 
-def hard_case(n: int = 500) -> None:
+def hard_case(label: str, pot: Any, n: int = 500) -> None:
     """The clusters, and isotropic stars with a dispersion of 120 km/s along each axis."""
-    aA = Fudge(models.law_majewski_2010(), convention="ellipsoidal")
+    aA = Fudge(pot, convention="ellipsoidal")
     random, samples = np.random.default_rng(3), {}
     samples["clusters"] = Orbit(Orbit.from_name("MW globular clusters").vxvv)
+    samples["GD-1"] = Orbit([GD1])
     for low, high in ((5, 12), (12, 30), (30, 80)):
         x, v = random.normal(size=(2, 3, n))
         x *= random.uniform(low, high, n) / 8 / np.linalg.norm(x, axis=0)
         samples[f"{low} to {high} kpc"] = Orbit(np.transpose(to_cylindrical(x, v * 120 / 220)))
-    print("law_majewski_2010: median scatter, and the share of loops' points with the right axis")
+    print(f"{label}: median scatter, and the share of loops' points with the right axis")
     for name, stars in samples.items():
         table = diagnostics.along_orbit(aA, stars[np.isfinite(aA(stars)[0])], points=120)
         x, v = np.array(table["position"]), np.array(table["velocity"])
@@ -130,7 +132,9 @@ def main() -> None:
     triaxial()
     milky_way()
     warnings.simplefilter("ignore")
-    hard_case()
+    hard_case("law_majewski_2010", models.law_majewski_2010())
+    halo = TriaxialNFWPotential(a=2.0, b=0.9, c=0.8, normalize=0.35)
+    hard_case("MWPotential2014 with an aligned triaxial halo", MILKY_WAY[:2] + halo)
     for name in ("MWPotential2014", "McMillan17", "Cautun20", "DehnenBinney98I"):
         print(f"Radial halo stars in {name}")
         radial_halo(getattr(mwpotentials, name))

@@ -171,7 +171,10 @@ def start_time(orbit: Orbit) -> Array | None:
     if times.ndim > 1:
         return times.reshape(orbit.size, -1)[:, 0]
     # An integration that was continued backwards has its start in the middle.
-    same = np.all(orbit.orbit[0, :, :3] == orbit.vxvv[0, :3], axis=-1)
+    changes = orbit.orbit[0] - orbit.vxvv[0]
+    if orbit.phasedim() % 2 == 0:
+        changes[:, -1] = np.sin(0.5 * changes[:, -1])  # phi may differ by whole turns
+    same = np.abs(changes).max(axis=1) < 1e-12 * (1.0 + np.abs(orbit.vxvv[0]).max())
     return times[[same.argmax()]]
 
 

@@ -16,6 +16,9 @@ HALVINGS = 5  # of the step, to close in on the size at which the loops end
 MOST_LOOPS = 300
 SHOTS = 12
 STEP_TOLERANCE = 1e-10  # of the integrator
+# Forces are differences of the potential, and so have this share of it as noise. An integrator
+# that is asked to do better than the noise takes ever smaller steps.
+FORCE_NOISE = 3e-12
 # On the last change of speed, over the loop's ellipticity. That change is then applied to first
 # order, so the error left is far smaller.
 SHOT_TOLERANCE = 1e-4
@@ -53,12 +56,13 @@ class Loop:
 class _ScaledPlane(planarPotential):
     """The plane in a loop's own units, in which the integrator's tolerances are relative."""
 
-    def __init__(self, forces: PlaneForces, size: float) -> None:
+    def __init__(self, forces: PlaneForces, size: float, potential: float) -> None:
         planarPotential.__init__(self, amp=1.0)
         self.isNonAxi = True
         self.forces = forces
         self.size = size
         self.speed2 = -size * forces(size, 0.0)[0]
+        self.noise = FORCE_NOISE * abs(potential) / max(self.speed2, 1e-300)
 
     def _Rforce(self, R: float, phi: float = 0.0, t: float = 0.0) -> float:
         return self.forces(R * self.size, phi)[0] * self.size / self.speed2
@@ -72,7 +76,8 @@ def _shoot(plane: _ScaledPlane, speed: float, duration: float) -> Array:
     for longer in (1.0, 2.0):
         times = _TIMES * duration * longer
         orbit = Orbit([1.0, 0.0, speed, 0.0])
-        orbit.integrate(times, plane, method="odeint", rtol=STEP_TOLERANCE, atol=STEP_TOLERANCE)
+        tolerance = max(STEP_TOLERANCE, plane.noise)
+        orbit.integrate(times, plane, method="odeint", rtol=tolerance, atol=tolerance)
         R, vR, vT, phi = orbit.getOrbit().T
         cosine, sine = np.cos(phi), np.sin(phi)
         after = int(np.argmax(cosine < 0.0))
@@ -99,7 +104,9 @@ class Plane:
 
     def _close(self, size: float, speed: float, duration: float, response: float) -> Loop | None:
         """Adjust the speed by the secant method until the loop crosses the other axis squarely."""
-        plane = _ScaledPlane(self._forces, size)
+        potential = np.empty(2)
+        self._field.evaluate(size**2 * np.eye(3)[:, self._axes], potential)
+        plane = _ScaledPlane(self._forces, size, potential[0])
         last: tuple[float, Array] | None = None
         for _ in range(SHOTS):
             if not (plane.speed2 > 0.0 and 0.5 * THINNEST < speed < 1.0 / THINNEST):
@@ -111,9 +118,8 @@ class Plane:
             widening, response, _ = (0.0, response, 0.0) if slopes is None else slopes
             change = -outwards / response  # section 4.1: a closed loop has no radial velocity there
             small = SHOT_TOLERANCE * max(abs(1.0 - radius**2), ROUNDEST) * min(speed, 1.0)
+            small = max(small, 10.0 * plane.noise)
             if slopes is not None and abs(change) < small:
-                potential = np.empty(2)
-                self._field.evaluate(size**2 * np.eye(3)[:, self._axes], potential)
                 energy = potential[0] + 0.5 * plane.speed2 * (speed + change) ** 2
                 ratio = radius + widening * change
                 flattening = (potential[0] - potential[1]) / plane.speed2
@@ -169,7 +175,7 @@ class Plane:
         near = loops[int(np.searchsorted(energies, energy))]
         if not (loop := self._close(size, speed, near.duration, near.response)):
             return None
-        circular = np.sqrt(_ScaledPlane(self._forces, size).speed2)
+        circular = np.sqrt(-size * self._forces(size, 0.0)[0])
         return size, loop.speed * circular, 4.0 * loop.duration * size / circular
 
 

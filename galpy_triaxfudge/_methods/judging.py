@@ -16,6 +16,9 @@ NO_SERIES = 2e-2  # of the sum of the actions: a series with a larger error desc
 # this many scatters of the fudge's mean. The regular orbits of the tests all lie within two.
 MOST_SCATTERS = 3.0
 LEAST_SCATTER = 1e-3  # of the sum of the actions
+# A weak resonance can change the actions too slowly for any part of the stretch to show. A
+# smaller tol takes a longer stretch, so the least error is this share of tol.
+UNSEEN = 0.05
 
 
 class FudgeMean(NamedTuple):
@@ -131,5 +134,6 @@ def judge(orbit: AlignedOrbit, series: Series, mean: FudgeMean, tol: float) -> V
 
     if error >= tol:
         return Verdict.regular(series, Status.NOT_CONVERGED, error)
+    series = series._replace(errors=np.maximum(series.errors, UNSEEN * tol * size))
     status = Status.OK if _keeps_its_family(orbit) else Status.MIXED
     return Verdict.regular(series, status, error)

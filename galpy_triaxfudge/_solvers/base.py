@@ -101,10 +101,10 @@ class Solver(actionAngle):
 
         # galpy's models look for the user's own object. All our work is done on a copy.
         pot = with_gala_converted(pot, ro, vo)
+        potential_scales = shared_scales(galpy_terms(pot))
         _galpy.attach_potential(self, _as_one(pot))
         pot = private_copy(pot)
 
-        potential_scales = shared_scales(galpy_terms(pot))
         require_same_scales("The solver", (ro, vo), "the potential", potential_scales)
         _galpy.assume_scales(self, *potential_scales)
         scales = scales_for_call(self, potential_scales)

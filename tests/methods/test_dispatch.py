@@ -76,7 +76,7 @@ def test_an_error_in_the_potential_reaches_the_caller():
 
     pot = Fragile(amp=10.0)
     aA = Fudge(pot, tabulate=False)
-    pot.broken = True
+    Fragile.broken = True
     with pytest.raises(RuntimeError, match="no value today"):
         aA.solve(xv=mixed_stars(300))
 

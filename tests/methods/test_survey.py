@@ -70,7 +70,7 @@ def test_cold_disc_stars_keep_their_small_actions(name, delta):
 @pytest.mark.parametrize("name", ["paper_nfw", "disc_halo", "milky_way", "prolate"])
 def test_single_precision_serves_most_stars(name, delta):
     finder = backend_of(solver(name, tol=1e-3, delta=delta)).finder
-    first = finder._run(stars(name).T, Wanted.ACTIONS, True, 0)
+    first = finder._run(stars(name).T, Wanted.ACTIONS, finder.effort)
     assert np.mean(first.status <= Status.MIXED) > 0.98
     found = finder.find(stars(name).T, Wanted.ACTIONS)
     assert np.mean(found.actions == first.actions) > 0.98
@@ -139,7 +139,7 @@ def test_lost_stars_and_none():
 def test_a_given_order_wins():
     xv = mixed_stars(500)
     given, in_call = solver("halo", tol=1e-3, order=16), solver("halo", tol=1e-3)
-    assert backend_of(given).effort == (16, 1e-3) and backend_of(in_call).effort == (6, 1e-3)
+    assert (backend_of(given).effort.order, backend_of(in_call).effort.order) == (16, 6)
     np.testing.assert_array_equal(solve(given, xv).actions, solve(in_call, xv, order=16).actions)
 
 

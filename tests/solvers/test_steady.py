@@ -139,7 +139,9 @@ def test_untrapped_stars_keep_their_actions_as_a_bar_grows():
         aA.solve(xv=STARS)
     before = Spectral(DISC).solve(xv=STARS)
     after = aA.solve(xv=follow(DISC + GROWING, STARS, times, 1e-12)[:, -1], t=1000.0)
-    free = after.status == Status.OK
+    # A star whose radial and vertical frequencies cross trades those two actions.
+    crosses = np.abs(after.frequencies[:, 0] / after.frequencies[:, 2] - 1) < 0.005
+    free = (after.status == Status.OK) & ~crosses
     assert free.sum() >= 4 and error(after.actions, before.actions)[free].max() < 2e-5
 
 
