@@ -1,18 +1,18 @@
-"""Tell a catalogue's format, open it, and put an output in its place only once it is whole."""
+"""Tell a catalogue's format, and open it."""
 
 import bz2
 import gzip
 import lzma
-import os
 import shutil
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 from astropy.units import UnitsWarning
 
@@ -61,7 +61,8 @@ def blaming(verb: str, path: Path) -> Iterator[None]:
 
 
 def _require_libraries(kind: str) -> None:
-    if missing := [name for name in LIBRARIES.get(kind, ()) if not find_spec(name)]:
+    missing = [name for name in LIBRARIES.get(kind, ()) if not find_spec(name)]
+    if missing:
         raise Refusal(f"{kind} files need a library: pip install {' '.join(missing)}")
 
 
@@ -83,6 +84,8 @@ def _class_of(kind: str, role: str) -> Callable:
 
 def _unpacked(path: Path, stack: ExitStack) -> Path:
     """Return a plain file that can be read twice, as a pipe or a compressed one cannot."""
+    if path.is_dir():
+        return path
     opener: Callable | None = None if path.is_file() else open
     if not opener:
         with open(path, "rb") as stream:
@@ -98,7 +101,8 @@ def _unpacked(path: Path, stack: ExitStack) -> Path:
 
 def _kind(path: Path, encoding: str | None) -> str:
     with open(path, "rb") as stream:
-        if not (start := stream.read(16)):
+        start = stream.read(16)
+        if not start:
             raise Refusal("it is empty")
         if start.startswith(WORKBOOKS):
             raise Refusal("it is a zip archive or a workbook; unpack it, or save it as CSV")
@@ -131,34 +135,48 @@ def _with_stars(layout: Layout, tables: Mapping[str, list[str]]) -> str:
     return max(usable or tables, key=lambda label: sum(map(layout.knows, tables[label])))
 
 
-def _reader(path: Path, plain: Path, layout: Layout, table: str | None, code: str | None) -> Reader:
-    kind = _kind(plain, code)
-    if kind not in ("csv", "ecsv"):
-        return _class_of(kind, "Reader")(plain, table, partial(_with_stars, layout))
-    if table is not None:
-        raise Refusal("a text file has one table, so leave out --table")
-    if kind == "ecsv":  # in the Gaia archive's, which are called CSV, a null is never text
-        return EcsvReader(plain, code, null_text=".csv" in path.suffixes)
-    if fixed := fixed_width_format(plain, code):
-        return FixedWidthReader(plain, fixed, code)
+class Hints(NamedTuple):
+    """What the user has said of the file itself."""
+
+    table: str | None = None
+    encoding: str | None = None
+    names: Sequence[str] = ()  # of the columns of text that has no header
+
+
+def _text_reader(path: Path, plain: Path, layout: Layout, hints: Hints) -> Reader:
+    fixed = not hints.names and fixed_width_format(plain, hints.encoding)
+    if fixed:
+        return FixedWidthReader(plain, fixed, hints.encoding)
     try:
-        return TextReader(plain, layout.knows, code)
+        return TextReader(plain, layout.knows, hints.encoding, hints.names)
     except NoHeader:
         readme = path.with_name("ReadMe")
         if not readme.is_file() or path.name not in readme.read_text("latin-1"):
             raise
-    return FixedWidthReader(plain, "ascii.cds", code, readme)
+    return FixedWidthReader(plain, "ascii.cds", hints.encoding, readme)
+
+
+def _reader(path: Path, plain: Path, layout: Layout, hints: Hints) -> Reader:
+    kind = "parquet" if plain.is_dir() else _kind(plain, hints.encoding)
+    if hints.names and kind != "csv":
+        raise Refusal("it names its own columns, so use --column instead of --names")
+    if kind not in ("csv", "ecsv"):
+        return _class_of(kind, "Reader")(plain, hints.table, partial(_with_stars, layout))
+
+    if hints.table is not None:
+        raise Refusal("a text file has one table, so leave out --table")
+    if kind == "ecsv":  # in the Gaia archive's, which are called CSV, a null is never text
+        return EcsvReader(plain, hints.encoding, null_text=".csv" in path.suffixes)
+    return _text_reader(path, plain, layout, hints)
 
 
 @contextmanager
-def opened(
-    path: Path, layout: Layout, table: str | None = None, encoding: str | None = None
-) -> Iterator[Reader]:
+def opened(path: Path, layout: Layout, hints: Hints | None = None) -> Iterator[Reader]:
     """Yield a reader of any of the formats, which is told from the file's content."""
     with ExitStack() as stack, warnings.catch_warnings():
         warnings.simplefilter("ignore", UnitsWarning)
         with blaming("read", path):
-            reader = _reader(path, _unpacked(path, stack), layout, table, encoding)
+            reader = _reader(path, _unpacked(path, stack), layout, hints or Hints())
         yield stack.enter_context(closing(reader))
 
 
@@ -166,24 +184,3 @@ def writer_for(path: Path, source: Reader, source_path: Path) -> Writer:
     with blaming("write", path):
         same = path.exists() and path.samefile(source_path)
         return _class_of(output_format(path), "Writer")(source, same)
-
-
-def require_vacant(path: Path, overwrite: bool) -> None:
-    if path.is_dir():
-        raise ValueError(f"{path} is a folder. Name a file.")
-    if os.path.lexists(path) and not overwrite:
-        raise ValueError(f"{path} already exists. Pass --overwrite to replace it.")
-    if not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
-        raise ValueError(f"Cannot write {path}: its folder is missing or read-only.")
-
-
-@contextmanager
-def whole_or_nothing(path: Path, overwrite: bool) -> Iterator[Path]:
-    """Yield a scratch file's path, and move that file to ``path`` if all goes well."""
-    with TemporaryDirectory(prefix=".partial-", dir=path.parent) as folder:
-        scratch = Path(folder) / path.name
-        yield scratch
-        require_vacant(path, overwrite)
-        if path.exists():
-            shutil.copymode(path, scratch)
-        os.replace(scratch, path)

@@ -16,15 +16,19 @@ from .._solvers.backend import Backend
 from .._solvers.base import Solver, backend_of
 from .._solvers.columns import Column
 from .._solvers.delta import NAMED
+from .._solvers.frames import SOLAR_HEIGHT
 from .._solvers.solution import solution_of, table_columns
 from .._solvers.units import UNITS, Scales, parse_scales
 from .._sources.inputs import Number, Numbers, Scale
 from .._version import __version__
 from .draws import PERCENTILES, draw, percentiles
-from .layout import Layout, Sources
-from .sky import Sun
+from .layout import Layout
+from .names import ZERO_POINT
+from .sky import SOLAR_MOTIONS, Sun, SunOptions
+from .sources import OwnSun, Sources
 from .values import Values
 
+USE_A_PREFIX = "Name the new columns differently with --prefix (prefix= in Python)."
 MOST_SAMPLES = 1_000_000
 SAMPLED = ["J1", "J2", "J3", "Omega1", "Omega2", "Omega3"]
 USUAL = [*SAMPLED, "theta1", "theta2", "theta3", "orbit_class", "status"]
@@ -62,16 +66,36 @@ class Job:
         own, usual = _galpy.set_scales_of(solver), _galpy.scales_of(solver)
         fixed = [own[k] or self.backend.potential_scales[k] for k in (0, 1)]
         self.scales = Scales(fixed[0] or ro or usual[0], fixed[1] or vo or usual[1], True)
-        self.ro, self.vo = ro or self.scales.ro, vo or self.scales.vo
         self.handedness = layout.handedness or "right"  # a Galactocentric SkyCoord needs none
-        self.sun = None if layout.handedness else Sun(self.ro, self.vo, zo, solarmotion)
+
+        is_given = {
+            "ro": ro is not None,
+            "zo": zo is not SOLAR_HEIGHT,
+            "solarmotion": not (isinstance(solarmotion, str) and solarmotion == SOLAR_MOTIONS[0]),
+        }
+        given = frozenset(name for name, truth in is_given.items() if truth)
+        sun = ro or self.scales.ro, vo or self.scales.vo, zo, solarmotion
+        self._sun_options = SunOptions(*sun, given)
+        self._suns = {} if layout.handedness else {OwnSun(): self._sun_options.sun(OwnSun())}
+
+    def sun_for(self, sources: Sources) -> Sun | None:
+        """Return the Sun from which the stars were seen, unless they are Galactocentric."""
+        if "x" in sources:
+            return None
+        own = next(iter(sources.values())).sun
+        if own not in self._suns:
+            self._suns[own] = self._sun_options.sun(own)
+            for option in self._sun_options.overruled(own):
+                _galpy.warn(f"The SkyCoord has a Sun of its own, but the {option} given is used.")
+        return self._suns[own]
 
     def settings(self, sources: Sources) -> dict[str, object]:
         """Return the metadata, under names that are short enough for FITS."""
         backend, (source, deltas) = self.backend, self.backend.foci
         named = [name for name, code in NAMED.items() if code == source]
         given = [f"{delta * self.scales.ro:.12g} kpc" for delta in deltas.ravel()]
-        read = [f"{role}={s.column} {s.unit}".strip() for role, s in sources.items()]
+        used = [role for role in sources if self.samples or not role.endswith("_error")]
+        read = [f"{role}={sources[role].column} {sources[role].unit}".strip() for role in used]
         found: dict[str, object] = {
             "VERS": f"galpy_triaxfudge {__version__}, galpy {galpy.__version__}",
             "TERMS": " ".join(repr(backend.pot).split()),
@@ -81,13 +105,16 @@ class Job:
             "CONV": backend.convention,
             "COLS": ", ".join(read),
         }
-        if self.sun is None or "x" in sources:
+        sun = self.sun_for(sources)
+        if sun is None:
             found["HAND"] = self.handedness
         else:
             found["SUN"] = (
-                f"ro={self.ro:.12g} kpc, vo={self.vo:.12g} km/s, zo={self.sun.zo:.12g} kpc, "
-                f"solarmotion={self.sun.motion}"
+                f"ro={sun.ro:.12g} kpc, vo={sun.vo:.12g} km/s, zo={sun.zo:.12g} kpc, "
+                f"solarmotion={sun.motion}"
             )
+        if self.layout.zero_point:
+            found["ZERO"] = f"{self.layout.zero_point:.12g} mas"
         speed = backend.prepared.frame.pattern_speed
         if speed:
             found["OMEGA"] = f"{speed * self.scales.vo / self.scales.ro:.12g} km/s/kpc"
@@ -96,15 +123,17 @@ class Job:
         return {f"TF_{key}": value for key, value in found.items()}
 
     def _solve(
-        self, backend: Backend, xv: Array, reader: Values, filled: Array, *names: str
+        self, backend: Backend, xv: Array, reader: Values, takes_second: Array, *names: str
     ) -> Estimates:
         """Solve by [role, star, draw], which is overwritten, for every field or those named."""
-        flip = -1.0 if self.handedness == "right" else 1.0
-        if on_sky := self.sun and "x" not in reader.sources:
-            xv[2], flip = reader.distances(xv[2], filled[:, None]), 1.0
+        sun = self.sun_for(reader.sources)
+        flip = -1.0 if sun is None and self.handedness == "right" else 1.0
+        if sun:
+            xv[2] = reader.depths.distances(xv[2], takes_second[:, None])
         xv = xv.reshape(6, -1)
-        if self.sun and on_sky:
-            self.sun.to_galactocentric(xv, reader.sources)
+        if sun:
+            sun.to_galactocentric(xv, reader.sources)
+
         factors = np.outer([1.0 / self.scales.ro, 1.0 / self.scales.vo], [flip, 1.0, 1.0]).ravel()
         columns = [Column(row, None, factor) for row, factor in zip(xv, factors, strict=True)]
         stars = Stars(columns, xv.shape[1:], cartesian=True)
@@ -113,12 +142,12 @@ class Job:
         return backend.solve(stars, wanted, self.scales, None, *names)
 
     def _sampled(
-        self, values: dict[str, Array], reader: Values, filled: Array, status: Array
+        self, values: dict[str, Array], reader: Values, takes_second: Array, status: Array
     ) -> dict[str, Array]:
         draws = draw(values, self.samples, self.seed)
         usable = np.isfinite(draws).all(axis=(0, 2)) & (status != Status.INVALID)
         names = "actions", "frequencies", "orbit_class", "status"
-        found = self._solve(self._serial.rough, draws, reader, filled, *names)
+        found = self._solve(self._serial.rough, draws, reader, takes_second, *names)
         spread = percentiles(np.reshape([found.actions, found.frequencies], draws.shape))
         spread[:, ~usable | (status == Status.UNBOUND)] = np.nan
         new = {
@@ -133,15 +162,18 @@ class Job:
 
     def _chunk(self, reader: Values, part: slice) -> Columns:
         values = reader.chunk(part)
-        filled = reader.filled(values)
-        values = reader.merged(values, filled)
+        values.pop(ZERO_POINT, None)
+        takes_second = reader.depths.takes_second(values)
+        values = reader.depths.merged(values, takes_second)
         six = np.array(list(values.values())[:6])
         if "x" not in values:
             six[:, (np.abs(six[0]) > 360.0) | (np.abs(six[1]) > 90.0)] = np.nan
         with np.errstate(all="ignore"):  # bad input becomes NaN, and so a status
-            found = self._solve(self._serial, six[..., None], reader, filled)
+            found = self._solve(self._serial, six[..., None], reader, takes_second)
             solution = solution_of(found, self.scales, self.backend.convention)
-            sampled = self._sampled(values, reader, filled, solution.status) if self.samples else {}
+            sampled = (
+                self._sampled(values, reader, takes_second, solution.status) if self.samples else {}
+            )
         new: Columns = {}
         for name, (column, kind) in table_columns(solution).items():
             if self.full or name in USUAL:
@@ -159,12 +191,8 @@ class Job:
         new = {name: np.empty(len(data), column.dtype) for name, (column, _) in empty.items()}
         names = getattr(data, "columns", None)
         names = set(data.dtype.names if names is None else names)
-        for name in new:
-            if name in names:
-                raise ValueError(
-                    f"The catalogue already has a column '{name}'. Name the new "
-                    "columns differently with --prefix (prefix= in Python)."
-                )
+        for name in filter(names.__contains__, new):
+            raise ValueError(f"The catalogue already has a column '{name}'. {USE_A_PREFIX}")
 
         def work(part: slice) -> None:
             for name, (column, _) in self._chunk(reader, part).items():

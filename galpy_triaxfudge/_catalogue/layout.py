@@ -4,15 +4,28 @@ import re
 from collections.abc import Hashable, Iterable, Mapping, Set
 from contextlib import suppress
 from itertools import combinations
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from astropy import units as u
 
+from .._sources.inputs import Number
 from . import names as lexicon
-from .names import ANGLES, CARTESIAN, DEPTHS, MODULI, MOTIONS, POSITIONS, ROLES, parse_name
+from .names import (
+    ANGLES,
+    CARTESIAN,
+    DEPTHS,
+    MODULI,
+    MOTIONS,
+    POSITIONS,
+    ROLES,
+    ZERO_POINT,
+    parse_name,
+)
+from .sources import Source, Sources, second_depth
 
 NEARLY_COMPLETE = 2  # with no more sky columns lacking, x, y and z are probably derived from them
+LARGEST_ZERO_POINT = 1.0  # mas; a larger one is surely in microarcseconds
 NEEDS_HANDEDNESS = (
     "Cartesian columns must be Galactocentric, not relative to the Sun. If they are, they need "
     "--handedness (handedness= in Python): 'right' if the Sun is at negative x, as in astropy, or "
@@ -31,50 +44,6 @@ _NOTES = {
 }
 T = TypeVar("T")
 Assigned = dict[str, Hashable]  # each role's column
-
-
-class NotNumbers(ValueError):
-    """A column that is needed holds something else."""
-
-    def __init__(self, message: str, column: Hashable = None) -> None:
-        super().__init__(message)
-        self.column = column
-
-
-class Source(NamedTuple):
-    column: Hashable  # its name in the catalogue
-    unit: u.UnitBase
-    factor: float  # to the role's default unit; a distance modulus stays in mag
-    assumed: bool  # whether nothing gave the unit
-    parts: tuple[Hashable, ...] = ()  # the columns of minutes, seconds and sign; None if absent
-    remark: str = ""  # on the unit
-    modulus: bool = False  # whether the unit is mag, which astropy is slow to tell
-
-
-# By role: the six coordinates, any distance or parallax that fills gaps in the third, then errors.
-Sources = Mapping[str, Source]
-
-
-def filler_of(roles: Iterable[str]) -> str | None:
-    """Return the role that stands in where a row lacks the third coordinate."""
-    return next((role for role in list(roles)[6:] if role in DEPTHS), None)
-
-
-def describe(sources: Sources) -> list[str]:
-    """Return lines that say which columns are read, and in what units."""
-    shown = {role: s for role, s in sources.items() if not role.endswith("_corr")}
-    labels = {
-        role: " ".join(str(name) for name in (s.column, *s.parts) if name is not None)
-        for role, s in shown.items()
-    }
-    if filler := filler_of(sources):
-        labels[filler] += f" (where there is no {list(sources)[2]})"
-    lines = [f"Columns: {', '.join(f'{role}={label}' for role, label in labels.items())}"]
-    for assumed, title in ((False, "Units as given"), (True, "Units assumed")):
-        if chosen := [s for s in shown.values() if s.assumed == assumed]:
-            listed = ", ".join(f"{s.column} in {s.unit}{s.remark}" for s in chosen)
-            lines.append(f"{title}: {listed}")
-    return lines
 
 
 def _by_role(given: Mapping[str, T] | None) -> dict[str, T]:
@@ -98,7 +67,8 @@ def _objection(role: str, column: Hashable) -> str | None:
     for pattern, (roles, reason) in lexicon.RELATIVES.items():
         if role in roles and re.search(pattern, str(column).lower()):
             return f"Column '{column}' {reason}, so it cannot be {role}. Convert it first."
-    if {role, other := ROLES.get(parse_name(column).stem)} in _CONFUSED:
+    other = ROLES.get(parse_name(column).stem)
+    if {role, other} in _CONFUSED:
         return (
             f"By its name, column '{column}' is {other} and not {role}. Pass "
             f"--column {other}={column} (columns= in Python), or correct its name."
@@ -112,7 +82,8 @@ def _rank(role: str, column: Hashable) -> tuple[int, ...]:
     if name.plain == role and role not in _GALACTIC:
         return (0, column != role)
     alike = role in ("distance", "radial_velocity")
-    order = name.stem in MODULI if alike else lexicon.RANKS[name.stem]
+    order = (name.stem in MODULI) + 2 * (name.stem in lexicon.LAST_RESORTS)
+    order = order if alike else lexicon.RANKS[name.stem]
     return (1, bool(name.owner), order, name.plain.startswith("_"), column != role)
 
 
@@ -135,6 +106,37 @@ def _parts(column: Hashable, names: Iterable[Hashable]) -> tuple[Hashable, ...]:
     return parts if parts and parts[0] is not None else ()
 
 
+def _milliarcseconds(zero_point: Number) -> float:
+    value = np.asarray(u.Quantity(zero_point, u.mas).value)
+    if value.ndim or not abs(value) < LARGEST_ZERO_POINT:
+        raise ValueError(
+            f"The parallax zero point must be a column's name, or one number in mas such as "
+            f"-0.017, not {zero_point!r}."
+        )
+    return float(value)
+
+
+def _wrong_unit(role: str, column: Hashable, stated: str, *, is_guess: bool) -> ValueError:
+    """``is_guess`` says that the column was picked only because its name is one of the role's."""
+    if role == "distance" and lexicon.parse_unit(stated, u.deg):
+        return ValueError(
+            f"Column '{column}' is in '{stated}', so it is a separation on the sky, as a cone "
+            "search adds. Name the parallax with --column parallax=NAME, or the distance from "
+            "the Sun with --column distance=NAME (columns= in Python)."
+        )
+    unit = u.Unit(stated, parse_strict="silent")
+    if is_guess and isinstance(unit, u.UnitBase) and not isinstance(unit, u.UnrecognizedUnit):
+        return ValueError(
+            f"Column '{column}' is in '{stated}', so it is not the {role} that its name suggests. "
+            f"Name the right one with --column {role}=NAME (columns= in Python)."
+        )
+    return ValueError(
+        f"Column '{column}' is in '{stated}', but {role} needs a unit like {_kinds(role)[0]}. If "
+        f"only the label is wrong, and the numbers are not logarithms, pass "
+        f"--unit {role}=UNIT (units= in Python)."
+    )
+
+
 class Layout:
     """What the user has said about the columns. ``missing`` holds numbers that mark gaps."""
 
@@ -145,6 +147,7 @@ class Layout:
         handedness: str | None,
         with_errors: bool,
         missing: float | Iterable[float] = (),
+        zero_point: Number | str = 0.0,
     ) -> None:
         if handedness not in (None, "left", "right"):
             raise ValueError(f"handedness must be 'left' or 'right', not {handedness!r}.")
@@ -152,6 +155,12 @@ class Layout:
         self.handedness, self.with_errors = handedness, with_errors
         if "distance_modulus" in (role.strip().lower() for role in columns or ()):
             self.units.setdefault("distance", "mag")
+        self.zero_point = 0.0  # in mas; a column of them has a role instead
+        if isinstance(zero_point, str):
+            self.columns[ZERO_POINT] = zero_point
+        else:
+            self.zero_point = _milliarcseconds(zero_point)
+
         self._stems = {parse_name(name).stem for name in self.columns.values()}
         self._stems.update(ROLES, *lexicon.PARTS.values())
         try:
@@ -178,20 +187,24 @@ class Layout:
         # On their own, L and B are a luminosity and a magnitude.
         letters = {str(n).strip()[0] for n in names if parse_name(n).plain in POSITIONS[1]}
         letters = letters if letters == {"L", "B"} else {"l", "b"}
-        return [
-            column
-            for column in names
-            if ROLES.get((name := parse_name(column)).stem) == role
-            and not name.is_error
-            and column not in self.columns.values()  # given another role, it has lost its own
-            and (not name.suffix or lexicon.parse_unit(name.suffix, *_kinds(role)))
-            and (name.plain not in POSITIONS[1] or str(column).strip()[0] in letters)
-        ]
+
+        def could_be(column: Hashable) -> bool:
+            name = parse_name(column)
+            return bool(
+                ROLES.get(name.stem) == role
+                and not name.is_error
+                and column not in self.columns.values()  # given another role, it has lost its own
+                and (not name.suffix or lexicon.parse_unit(name.suffix, *_kinds(role)))
+                and (name.plain not in POSITIONS[1] or str(column).strip()[0] in letters)
+            )
+
+        return list(filter(could_be, names))
 
     def _find(self, role: str, names: list[Hashable]) -> Hashable:
         found = self._candidates(role, names)
         column = found[0] if len(found) == 1 else _best(role, {n: _rank(role, n) for n in found})
-        if objection := _objection(role, column):
+        objection = _objection(role, column)
+        if objection:
             raise ValueError(objection)
         return column
 
@@ -209,7 +222,8 @@ class Layout:
             depth = depth if lacking(("distance",)) else "distance"
         position, motion = min(POSITIONS, key=preference), min(MOTIONS, key=preference)
         six = CARTESIAN if self.handedness else (*position, depth, *motion, "radial_velocity")
-        if not (absent := lacking(six)):
+        absent = lacking(six)
+        if not absent:
             return six
         if not lacking(CARTESIAN) and all(parse_name(self._find(k, names)).owner for k in "xyz"):
             return CARTESIAN  # of a SkyCoord, whose frame gives the handedness
@@ -256,24 +270,41 @@ class Layout:
             found[role] = self._named(role, names) if role in self.columns else _best(role, ranked)
         return {role: column for role, column in found.items() if column is not None}
 
+    def _telling_errors(self, coordinates: Assigned, names: list[Hashable]) -> Assigned:
+        """Return the errors that tell noise and placeholders, for a run that draws no samples."""
+        found = {}
+        for role in coordinates.keys() - {*ANGLES, *CARTESIAN}:
+            with suppress(ValueError):  # such a run can do without an error that is in doubt
+                found[f"{role}_error"] = self._error(role, coordinates[role], names)
+        return {role: found[role] for role in sorted(found) if found[role] is not None}
+
+    def _second_depth(self, six: Assigned, names: list[Hashable]) -> Assigned:
+        first = list(six)[2]
+        second = DEPTHS[first == "parallax"]
+        if first in DEPTHS and (second in self.columns or first not in self.columns):
+            with suppress(ValueError):  # the table can do without a second that is in doubt
+                column = self._find(second, names)
+                return {} if column is None else {second: column}
+        return {}
+
     def assign(self, columns: Iterable[Hashable]) -> Assigned:
         """Return the column of each role that is of use and present, in the order of `Sources`."""
         names = list(columns)
         six = {role: self._find(role, names) for role in self._coordinates(names)}
-        errors = self._uncertainties(six, names) if self.with_errors else {}
-        if self.with_errors and not any(role.endswith("_error") for role in errors):
+        second = self._second_depth(six, names)
+        zero_point = {k: self._named(k, names) for k in [ZERO_POINT] if k in self.columns}
+        if not self.with_errors:
+            return six | second | zero_point | self._telling_errors(six | second, names)
+
+        errors = self._uncertainties(six, names)
+        if not any(role.endswith("_error") for role in errors):
             example = f"{list(six)[3]}_error"
             raise ValueError(f"Samples need error columns, such as {example}. None was found.")
-        depth, filler = list(six)[2], {}
-        other = DEPTHS[depth == "parallax"]
-        if depth in DEPTHS and (other in self.columns or depth not in self.columns):
-            with suppress(ValueError):  # the table can do without a filler that is in doubt
-                if (column := self._find(other, names)) is not None:
-                    swapped = {other if k == depth else k: v for k, v in six.items()}
-                    if self.with_errors:
-                        errors = self._uncertainties(swapped | {other: column}, names) | errors
-                    filler = {other: column}
-        return six | filler | errors
+        for role, column in second.items():
+            swapped = dict((role, column) if pair[0] in DEPTHS else pair for pair in six.items())
+            with suppress(ValueError):
+                errors = self._uncertainties(swapped, names) | errors
+        return six | second | zero_point | errors
 
     def _source(self, role: str, column: Hashable, own: object, found: Sources) -> Source:
         name, kinds = parse_name(column), _kinds(role)
@@ -281,46 +312,48 @@ class Layout:
             return Source(column, kinds[0], 1.0, True)
         default = lexicon.USUAL_UNITS.get(name.stem) if role in ("ra", "distance") else None
         default = default if default and default.is_equivalent(kinds) else kinds[0]
-        if (measured := role.removesuffix("_error")) in found and measured not in ANGLES:
+        measured = role.removesuffix("_error")
+        if measured in found and measured not in ANGLES:
             default = found[measured].unit
             kinds = (u.mag if default == u.mag else kinds[0],)
         suffix = name.suffix if name.suffix and lexicon.parse_unit(name.suffix, *kinds) else ""
         texts = [str(text or "").strip() for text in (self.units.get(role), own, name.unit, suffix)]
         stated = next((text for text in texts if text.lower() not in lexicon.NO_UNIT), "")
         unit = lexicon.parse_unit(stated, *kinds) if stated else default
-        if unit is None and role == "distance" and lexicon.parse_unit(stated, u.deg):
-            raise ValueError(
-                f"Column '{column}' is in '{stated}', so it is a separation on the sky, as a cone "
-                "search adds. Name the parallax with --column parallax=NAME, or the distance from "
-                "the Sun with --column distance=NAME (columns= in Python)."
-            )
         if unit is None:
-            raise ValueError(
-                f"Column '{column}' is in '{stated}', but {role} needs a unit like {kinds[0]}. If "
-                f"only the label is wrong, and the numbers are not logarithms, pass "
-                f"--unit {role}=UNIT (units= in Python)."
-            )
-        factor = 1.0 if (modulus := unit == u.mag) else unit.to(kinds[0])
+            is_named = role in self.columns or role in self.units or name.stem == role
+            raise _wrong_unit(role, column, stated, is_guess=not is_named and role in DEPTHS)
+        modulus = unit == u.mag
+        factor = 1.0 if modulus else unit.to(kinds[0])
         return Source(column, unit, factor, not stated, modulus=modulus)
+
+    def _is_dispensable(self, role: str, column: Hashable, second: str | None) -> bool:
+        """Whether the table can be read without a column that turns out to be unfit."""
+        name = parse_name(column)
+        is_of_second = second is not None and second in role
+        is_minor = role.removesuffix("_error") in ANGLES and name.is_error and name.plain != role
+        is_unasked = role.endswith("_error") and not self.with_errors
+        return role not in self.columns and (is_of_second or is_minor or is_unasked)
 
     def sources(self, units: Mapping[Hashable, object]) -> dict[str, Source]:
         """Return the source of each role, given each column's own unit or None."""
         assigned = self.assign(units)
-        filler, found = filler_of(assigned), dict[str, Source]()
+        second = second_depth(assigned)
+        found: dict[str, Source] = {}
         for role, column in assigned.items():
-            of_filler = filler is not None and filler in role
-            if of_filler and role != filler and filler not in found:
-                continue
+            if second and second in role and role != second and second not in found:
+                continue  # the error of a column that was itself left out
             try:
                 source = self._source(role, column, units[column], found)
             except ValueError:
-                name = parse_name(column)
-                minor = role.removesuffix("_error") in ANGLES and name.is_error
-                if role not in self.columns and (of_filler or (minor and name.plain != role)):
+                if self._is_dispensable(role, column, second):
                     continue
                 raise
-            # A bare Dist may be in any unit, and a bare DM may be a Durchmusterung number.
-            evident = role in self.columns or parse_name(column).stem in MODULI - {"dm"}
-            if not (role == filler == "distance" and source.assumed and not evident):
+            # Beside a parallax, a bare DM may well be a Durchmusterung number.
+            is_bare_dm = source.assumed and parse_name(column).stem == "dm"
+            if not (role == second and is_bare_dm and role not in self.columns):
                 found[role] = source._replace(parts=_parts(column, units) if role in ANGLES else ())
+
+        if (self.zero_point or ZERO_POINT in found) and "parallax" not in found:
+            raise ValueError("A parallax zero point was given, but no parallax is read.")
         return found

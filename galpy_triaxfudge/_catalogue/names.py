@@ -24,14 +24,17 @@ COORDINATES = {
     **dict.fromkeys(CARTESIAN[:3], u.kpc),
     **dict.fromkeys(CARTESIAN[3:], KMS),
 }
+ZERO_POINT = "zero_point"  # of the parallax
 DEFAULT_UNITS = {
     **COORDINATES,
+    ZERO_POINT: u.mas,
     **{f"{role}_error": u.mas if role in ANGLES else unit for role, unit in COORDINATES.items()},
     **{f"{a}_{b}_corr": u.dimensionless_unscaled for a, b in combinations(COORDINATES, 2)},
 }
 
 _MODULI = "distance_modulus dist_mod dm dmod m-m (m-m)0"
 _IN_PARSECS = "rgeo rpgeo r_med_geo r_med_photogeo gaiaedr3_r_med_geo gaiaedr3_r_med_photogeo"
+_PHOTOMETRIC = "distance_gspphot"  # in pc too. It gives way to any other distance
 # In order of preference. Each underscore may be left out.
 _ALIASES = {
     "ra": "ra ra_icrs ra_j2000 ra_2000 radeg right_ascension ra_dr3 ra_dr2 rah",
@@ -40,7 +43,7 @@ _ALIASES = {
     "l": "glon gal_l gal_lon l",
     "b": "glat gal_b gal_lat b",
     "parallax": "parallax plx plx_value gaiaedr3_parallax gaia_parallax parallax_dr2",
-    "distance": f"distance dist d_helio helio_dist {_IN_PARSECS} {_MODULI}",
+    "distance": f"distance dist d_helio helio_dist {_IN_PARSECS} {_PHOTOMETRIC} {_MODULI}",
     "pmra": "pm_ra_cos_dec pm_ra_cos_de pmra* pm_ra gaiaedr3_pmra gaia_pmra pmra_dr2",
     "pmdec": "pm_dec pm_de gaiaedr3_pmdec gaia_pmdec pmdec_dr2",
     "pml": "pm_l_cos_b pml* pm_l pm_glon pmll",
@@ -59,9 +62,10 @@ def _spelt(aliases: str) -> list[str]:
 ROLES = {stem: role for role, aliases in _ALIASES.items() for stem in _spelt(aliases)}
 RANKS = {stem: rank for rank, stem in enumerate(ROLES)}
 MODULI = frozenset(_spelt(_MODULI))
+LAST_RESORTS = frozenset(_spelt(_PHOTOMETRIC))
 USUAL_UNITS = {
     **dict.fromkeys(MODULI, u.mag),
-    **dict.fromkeys(_spelt(_IN_PARSECS), u.pc),
+    **dict.fromkeys(_spelt(f"{_IN_PARSECS} {_PHOTOMETRIC}"), u.pc),
     "rah": u.hourangle,
 }
 # CDS splits a position into these further columns: minutes, seconds and sign.
@@ -113,11 +117,13 @@ def parse_name(column: Hashable) -> Name:
     text, unit = str(column).strip(), ""
     if len(text) > LONGEST_NAME:
         return Name(text.lower(), "", text.lower())
-    if match := _WITH_UNIT.fullmatch(text):
+    match = _WITH_UNIT.fullmatch(text)
+    if match:
         text, unit = match.groups()
     owner, _, last = re.sub(r"(?i)\.(?=icrs$|a\.$)|\.$", "", text).rpartition(".")
     stem, suffix = _without_suffix(last.lower().replace(" ", "_").lstrip("_"))
-    if error := _ERROR.fullmatch(_ERRORS.get(stem, stem)):
+    error = _ERROR.fullmatch(_ERRORS.get(stem, stem))
+    if error:
         stem, inner = _without_suffix(error[1] or error[2])
         suffix = suffix or inner
     return Name(text.lower(), owner, stem, bool(error), unit, suffix)

@@ -11,40 +11,81 @@ from . import files
 from .audit import Audit
 from .formats.chunks import Chunk, Reader, Refusal
 from .formats.writing import peeked
-from .job import Job
-from .layout import Layout, NotNumbers
+from .job import USE_A_PREFIX, Job
+from .layout import Layout
+from .sources import NotNumbers
 from .tables import extend_table, sources_of
+
+EVERY_ROW = slice(0, None)
 
 
 class Transfer:
-    """Making one is the first pass, which raises whatever can be known without solving."""
+    """Making one is the first pass, which raises whatever can be known without solving.
 
-    def __init__(self, reader: Reader, origin: Path, target: Path, layout: Layout) -> None:
-        self._reader, self._origin, self._target = reader, origin, target
+    Only the rows in ``wanted`` are written. The audit covers them all, so that what it decides
+    does not depend on how a file is split.
+    """
+
+    def __init__(
+        self, reader: Reader, origin: Path, target: Path, layout: Layout, wanted: slice = EVERY_ROW
+    ) -> None:
+        self._reader = reader
+        self._origin, self._target = origin, target
+        self._wanted = wanted
         self._writer = files.writer_for(target, reader, origin)
-        first, chunks = peeked(self._chunks())
-        self.empty, self.rows = first.table[:0].copy(), 0
-        self.sources = sources_of(first.table, layout)
-        self.audit = Audit(layout, self.sources)
-        for chunk in chunks:
-            self._audit(chunk.table)
-            with files.blaming("write", target):
-                self._writer.inspect(chunk)
-            self.rows += len(chunk.table)
-        self.audit.finish()
+        self._inspected = False
+        self.rows = 0
 
-    def _chunks(self) -> Iterator[Chunk]:
+        first, self._first_pass = peeked(self._all_chunks())
+        self.empty = first.table[:0].copy()
+        try:
+            self.audit = Audit.of(layout, sources_of(first.table, layout), self._tables)
+        except NotNumbers as error:
+            cause = reader.why_not_numbers(str(error.column))
+            if cause:
+                with files.blaming("read", origin):
+                    raise Refusal(cause) from None
+            raise
+        self.audit.finish()
+        self.sources = self.audit.sources
+
+    def _all_chunks(self) -> Iterator[Chunk]:
         with files.blaming("read", self._origin):
             yield from self._reader.chunks()
 
-    def _audit(self, table: Table) -> None:
-        try:
-            self.audit.add(table)
-        except NotNumbers as error:
-            if cause := self._reader.why_not_numbers(str(error.column)):
-                with files.blaming("read", self._origin):
-                    raise Refusal(cause) from None
-            raise
+    def _wanted_part(self, chunk: Chunk, first_row: int) -> Chunk:
+        start, stop = self._wanted.start, self._wanted.stop
+        return chunk.rows(
+            max(start - first_row, 0), stop if stop is None else max(stop - first_row, 0)
+        )
+
+    def _tables(self) -> Iterator[Table]:
+        """Yield every row for the audit. The first time, the writer inspects its own on the way."""
+        if self._inspected:
+            yield from (chunk.table for chunk in self._all_chunks())
+            return
+
+        seen = 0
+        for chunk in self._first_pass:
+            yield chunk.table
+            part = self._wanted_part(chunk, seen)
+            with files.blaming("write", self._target):
+                self._writer.inspect(part)
+            seen += len(chunk.table)
+            self.rows += len(part.table)
+        self._inspected = True
+
+    def _chunks(self) -> Iterator[Chunk]:
+        """Yield the wanted rows, in at least one chunk."""
+        seen = given = 0
+        for chunk in self._all_chunks():
+            part = self._wanted_part(chunk, seen)
+            seen += len(chunk.table)
+            given += len(part.table)
+            if len(part.table) or given == self.rows:
+                yield part
+            if given == self.rows:
+                return
 
     def run(self, job: Job, scratch: Path, note: Callable[[Table], None]) -> None:
         """Solve every row, and write it to ``scratch``. Each chunk goes to ``note`` on its way.
@@ -70,7 +111,8 @@ class Transfer:
                 note(chunk.table)
                 yield chunk
 
-        job.plan(self.empty, self.sources, 1)  # a clash of names is no fault of the file's
+        new, _, _ = job.plan(self.empty, self.sources, 1)  # a clash is no fault of the file's
+        self._writer.require_distinct(self.empty.colnames, list(new), USE_A_PREFIX)
         pool = ThreadPoolExecutor(threads)
         try:
             with Progress("Actions", self.rows, 0.0) as bar, files.blaming("write", self._target):

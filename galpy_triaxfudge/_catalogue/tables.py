@@ -14,10 +14,11 @@ from .._solvers.base import Solver, warn_of_lost_stars
 from .._solvers.frames import SOLAR_HEIGHT
 from .._sources.inputs import Number, Numbers, Scale
 from .audit import Audit
+from .declared import flattened, require_readable, skycoord_frames, with_declarations
 from .job import Columns, Job
-from .layout import Layout, Sources
+from .layout import Layout
 from .names import ANGLES, CARTESIAN
-from .skycoords import check_frames, flattened, frames_of, require_readable
+from .sources import Sources
 from .values import Catalogue
 
 ENOUGH_TO_JUDGE = 100  # rows; a smaller partition may be untypical, so it draws only warnings
@@ -41,7 +42,7 @@ def _sources(data: Any, layout: Layout) -> Sources:
     frames = {}
     if isinstance(data, Table):
         data = flattened(data)
-        frames = frames_of(data)
+        frames = skycoord_frames(data)
         units = {name: getattr(data[name], "unit", None) for name in data.colnames}
     elif _is_frame(data):
         units = _frame_units(data, layout)
@@ -59,9 +60,13 @@ def _sources(data: Any, layout: Layout) -> Sources:
     except ValueError:
         require_readable(frames)  # which is then the likelier cause
         raise
-    check_frames(sources, frames, layout)
+    if not isinstance(data, Table):  # a DataFrame's attrs may declare what a header did
+        data = Table(
+            names=[k for k in units if isinstance(k, str)], meta=getattr(data, "attrs", {})
+        )
+    sources = with_declarations(sources, data, layout)
     ra = sources.get("ra")
-    if isinstance(data, Table) and ra and ra.assumed and data[ra.column].dtype.kind in "OSU":
+    if ra and ra.assumed and ra.column in data.columns and data[ra.column].dtype.kind in "OSU":
         sources["ra"] = ra._replace(remark=" (in hours if sexagesimal)")
     return sources
 
@@ -70,7 +75,8 @@ def sources_of(data: Catalogue, layout: Layout) -> Sources:
     """Find the columns, and warn of any coordinate that samples will take as exact."""
     sources = _sources(data, layout)
     six = [role for role in list(sources)[:6] if role not in ANGLES]
-    if layout.with_errors and (exact := [k for k in six if f"{k}_error" not in sources]):
+    exact = [role for role in six if f"{role}_error" not in sources]
+    if layout.with_errors and exact:
         warn(f"There is no error column for {', '.join(exact)}, so samples take it as exact.", 3)
     return sources
 
@@ -87,11 +93,12 @@ def extend_table(table: Table, job: Job, sources: Sources, new: Columns) -> Tabl
 def _extended(data: Any, job: Job, sources: Sources, threads: int, quiet: bool, stop: bool) -> Any:
     if isinstance(data, np.ndarray) and data.ndim == 2:
         data = Table(data, names=CARTESIAN).as_array()
-    audit = Audit(job.layout, sources)
-    audit.add(data)
-    audit.finish(stop, stacklevel=4)
+    audit = Audit.of(job.layout, sources, lambda: [data])
+    audit.finish(stop=stop, stacklevel=4)
     if audit.fills:
         warn(". ".join(audit.report()) + ".", stacklevel=3)
+
+    sources = audit.sources
     new, work, size = job.plan(data, sources, threads)
     for_each_chunk(work, len(data), size, threads, advance=(lambda _: None) if quiet else None)
     if isinstance(data, Table):
@@ -152,6 +159,7 @@ def add_actions(
     seed: int | None = None,
     prefix: str = "",
     full: bool = False,
+    parallax_zero_point: Number | str = 0.0,
 ) -> Any:
     """Return a catalogue with its actions, frequencies, angles, classes and statuses added.
 
@@ -179,6 +187,7 @@ def add_actions(
         If neither the solver nor its potential has scales, these are its scales too.
     zo, solarmotion : optional
         The Sun's height in kpc, and its motion as a name or as [-U, V, W] in km/s, as in ``Orbit``.
+        A SkyCoord column's own Sun comes before the defaults.
     samples : int, optional
         Draw this many times from columns such as pmra_error and pmra_pmdec_corr, and add
         percentiles of the actions and frequencies, and the probability of each class.
@@ -188,6 +197,9 @@ def add_actions(
         Put before the name of each new column.
     full : bool, optional
         Add every column of `Solution.to_table`.
+    parallax_zero_point : float, Quantity or str, optional
+        Subtracted from each parallax: a number in mas, such as -0.017 for Gaia DR3, or the name
+        of a column.
 
     Returns
     -------
@@ -204,7 +216,7 @@ def add_actions(
     >>> print(tf.add_actions(stars, aA, handedness="left")["J2"].round(-2))
     [1800.]
     """
-    layout = Layout(columns, units, handedness, bool(samples), missing)
+    layout = Layout(columns, units, handedness, bool(samples), missing, parallax_zero_point)
     job = Job(aA, layout, ro, vo, zo, solarmotion, samples, seed, prefix, full)
     if hasattr(catalogue, "__dask_graph__"):
         return _lazily(catalogue, job)

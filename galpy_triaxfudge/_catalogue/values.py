@@ -12,20 +12,13 @@ from astropy.table import Table
 
 from .._core import Array
 from .._solvers.columns import Column
-from .layout import Layout, NotNumbers, Source, Sources, filler_of
-from .names import ANGLES
-from .skycoords import flattened
+from .declared import flattened
+from .distances import Depths
+from .layout import Layout
+from .names import ANGLES, ZERO_POINT
+from .placeholders import HUGE, HUGE_ERRORS, fill_rows, placeholder_rows
+from .sources import NotNumbers, Sources
 
-LEAST_FILL = 900.0  # in the default unit; anything smaller could be a measurement
-LEAST_MODULUS_FILL = 90.0  # mag
-HUGE = 1e30  # anything larger is a fill value, whatever its digits
-# Runs of nines, powers of ten and the limits of integers, compared in single precision.
-FILLS = np.array(
-    [10.0**whole - 10.0**-decimals for whole in range(2, 13) for decimals in range(5)]
-    + [digits * 10.0**power for power in range(5, 30) for digits in (1.0, 9.9, 9.99, 9.999)]
-    + [2**15 - 1, 2**15, 2**16 - 1, 2**31, 2**32, 2**63, HUGE],
-    np.float32,
-)
 _NUMBER = r"(\d+(?:\.\d*)?)"
 _SEXAGESIMAL = re.compile(
     rf"([-+]?) ?(\d+) ?([hd°: ]) *{_NUMBER}(?: ?[m'\N{{PRIME}}: ] *{_NUMBER})?"
@@ -33,18 +26,7 @@ _SEXAGESIMAL = re.compile(
 )
 # A pandas DataFrame is read as a Table is. pandas is optional, so its type cannot be named.
 Catalogue: TypeAlias = Table | np.ndarray
-Fills = Counter[tuple[Hashable, str]]  # by column and value
-
-
-def looks_like_fill(numbers: Array) -> Array:
-    return np.isin(np.minimum(np.abs(numbers), HUGE).astype(np.float32), FILLS)
-
-
-def kiloparsecs(role: str, source: Source, values: Array) -> Array:
-    """Return the distances that parallaxes, distance moduli or distances give."""
-    if role == "parallax":
-        return 1.0 / values
-    return 10.0 ** (values / 5.0 - 2.0) if source.modulus else values
+Fills = Counter[tuple[Hashable, str]]  # by column, and what was found there
 
 
 def _cells(data: Any, name: Hashable) -> tuple[Array, Array | None]:
@@ -52,7 +34,8 @@ def _cells(data: Any, name: Hashable) -> tuple[Array, Array | None]:
     in_index = hasattr(data, "assign") and name not in data.columns
     column = data.index.get_level_values(name) if in_index else data[name]
     mask: object
-    plain = isinstance(dtype := getattr(column, "dtype", None), np.dtype) and dtype.kind in "fiu"
+    dtype = getattr(column, "dtype", None)
+    plain = isinstance(dtype, np.dtype) and dtype.kind in "fiu"
     if hasattr(column, "isna") and not plain:
         cells, mask = np.asarray(column.astype(object)), np.asarray(column.isna())
     else:
@@ -72,7 +55,7 @@ class Values:
 
     def __init__(self, data: Catalogue, sources: Sources, layout: Layout) -> None:
         self.sources, self.layout = sources, layout
-        self.depth, self.filler = list(sources)[2], filler_of(sources)
+        self.depths = Depths(sources)
         data = flattened(data) if isinstance(data, Table) else data
         self._columns = {role: self._read(data, role) for role in sources}
 
@@ -93,11 +76,13 @@ class Values:
         return (-angle if sign == "-" else angle) * (15.0 if in_hours else 1.0) / source.factor
 
     def _parse(self, role: str, name: Hashable, text: str) -> float:
-        if role in ANGLES and (match := _SEXAGESIMAL.fullmatch(text.lower())):
+        match = role in ANGLES and _SEXAGESIMAL.fullmatch(text.lower())
+        if match:
             return self._sexagesimal(role, match)
         with suppress(ValueError):
             return float(text or "nan")
-        if self.filler and self.filler in role:
+        is_second = self.depths.second and self.depths.second in role
+        if is_second or (role.endswith("_error") and not self.layout.with_errors):
             return np.nan
         raise NotNumbers(f"Column '{name}' must hold numbers, but has {text[:40]!r}.", name)
 
@@ -127,54 +112,45 @@ class Values:
             angle *= np.where(False if mask is None else mask, 1.0, signs)
         return Column(angle, None, 1.0)
 
+    def raw(self, role: str, part: slice) -> Array:
+        """Return some of a column's numbers as they stand."""
+        return self._columns[role].chunk(part)
+
+    def errors(self, role: str, part: slice) -> Array:
+        """Return a coordinate's errors in the default unit, with any fill values among them."""
+        return self.raw(f"{role}_error", part) * self.sources[f"{role}_error"].factor
+
+    def _gaps(self, role: str, part: slice, raw: Array, values: Array) -> dict[str, Array]:
+        """Return the rows of each kind of gap."""
+        source, missing = self.sources[role], self.layout.missing
+        fills = fill_rows(role, source, raw, values)
+        if missing.size:
+            named = [missing, np.clip(missing, -HUGE, HUGE).astype("f4")]
+            fills = np.union1d(fills, np.flatnonzero(np.isin(raw, named)))
+        if role not in HUGE_ERRORS or f"{role}_error" not in self.sources:
+            return {"Fill value {}": fills}
+
+        placeholders = placeholder_rows(role, source, raw, self.errors(role, part))
+        placeholders = np.setdiff1d(placeholders, fills) if placeholders.size else placeholders
+        return {"Fill value {}": fills, "Placeholder {}, with a huge or zero error,": placeholders}
+
     def _one(self, role: str, part: slice, fills: Fills | None) -> Array:
-        source, raw = self.sources[role], self._columns[role].chunk(part)
+        source, raw = self.sources[role], self.raw(role, part)
         values = raw * source.factor
         if role.endswith("_corr"):
             return values
-        suspect = np.abs(values) >= (LEAST_MODULUS_FILL if source.modulus else LEAST_FILL)
-        if role == "distance" or role.endswith("_error"):
-            suspect |= values < 0.0
-        gaps = np.flatnonzero(suspect)
-        gaps = gaps[looks_like_fill(raw[gaps])] if gaps.size else gaps
-        if self.layout.missing.size:
-            named = [self.layout.missing, np.clip(self.layout.missing, -HUGE, HUGE).astype("f4")]
-            gaps = np.union1d(gaps, np.flatnonzero(np.isin(raw, named)))
-        values[gaps] = np.nan
-        if fills is not None:
-            for fill, count in zip(*np.unique(raw[gaps], return_counts=True), strict=True):
-                fills[source.column, f"{fill:.7g}"] += int(count)
+
+        is_counted = self.layout.with_errors or not role.endswith("_error")
+        for kind, rows in self._gaps(role, part, raw, values).items():
+            values[rows] = np.nan
+            if fills is not None and rows.size and is_counted:
+                for fill, count in zip(*np.unique(raw[rows], return_counts=True), strict=True):
+                    fills[source.column, kind.format(f"{fill:.7g}")] += int(count)
         return values
 
     def chunk(self, part: slice, fills: Fills | None = None) -> dict[str, Array]:
-        """Return some rows by role, and count their fill values by column and value."""
-        return {role: self._one(role, part, fills) for role in self.sources}
-
-    def filled(self, values: dict[str, Array]) -> Array:
-        """Return which rows have a distance only from the filler."""
-        if self.filler is None:
-            return np.zeros(len(values[self.depth]), bool)
-        with np.errstate(all="ignore"):
-            own = kiloparsecs(self.depth, self.sources[self.depth], values[self.depth])
-            other = kiloparsecs(self.filler, self.sources[self.filler], values[self.filler])
-        return ~((own > 0.0) & (own < np.inf)) & (other > 0.0) & (other < np.inf)
-
-    def merged(self, values: dict[str, Array], filled: Array) -> dict[str, Array]:
-        """Return the values with the filler's, and its errors, in place in the ``filled`` rows."""
-        if self.filler is None:
-            return values
-        merged = {role: column for role, column in values.items() if self.filler not in role}
-        for role in dict.fromkeys(k.replace(self.filler, self.depth) for k in values):
-            if self.depth in role:
-                # A filler that lacks the error that its fellow has is not thereby exact.
-                absent = np.nan if role.endswith("_error") else 0.0
-                other = values.get(role.replace(self.depth, self.filler), absent)
-                merged[role] = np.where(filled, other, values.get(role, 0.0))
-        return merged
-
-    def distances(self, depths: Array, filled: Array) -> Array:
-        """Return kiloparsecs for a third coordinate that `merged` gave, or for draws about it."""
-        own = kiloparsecs(self.depth, self.sources[self.depth], depths)
-        if self.filler is None:
-            return own
-        return np.where(filled, kiloparsecs(self.filler, self.sources[self.filler], depths), own)
+        """Return some rows by role, and count their gaps by column and kind."""
+        rows = {role: self._one(role, part, fills) for role in self.sources}
+        if ZERO_POINT in rows or self.layout.zero_point:
+            rows["parallax"] -= rows.get(ZERO_POINT, self.layout.zero_point)
+        return rows

@@ -1,6 +1,7 @@
 """``galpy-triaxfudge actions``: a catalogue in, the same catalogue with actions out."""
 
 import argparse
+import re
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 from contextlib import ExitStack, suppress
@@ -14,9 +15,11 @@ from matplotlib.figure import Figure
 from .. import plots
 from .._catalogue import files
 from .._catalogue.job import Job
-from .._catalogue.layout import Layout, Source, describe
+from .._catalogue.layout import Layout
+from .._catalogue.scratch import require_vacant, whole_or_nothing
 from .._catalogue.sky import SOLAR_MOTIONS
-from .._catalogue.stream import Transfer
+from .._catalogue.sources import Source, describe
+from .._catalogue.stream import EVERY_ROW, Transfer
 from .._core import Regularity, Status
 from .._gravity.suitability import WAYS_FORWARD
 from .._solvers import classes
@@ -74,12 +77,33 @@ def _name_or_numbers(names: Collection[str], counts: tuple[int, ...]) -> Callabl
         if text in names:
             return text
         with suppress(ValueError):
-            if len(numbers := _numbers(text)) in counts:
+            numbers = _numbers(text)
+            if len(numbers) in counts:
                 return tuple(numbers)
         forms = f"{', '.join(names)}, or {' or '.join(map(str, counts))} numbers with commas"
         raise argparse.ArgumentTypeError(f"give {forms}")
 
     return parse
+
+
+def _number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _words(text: str) -> list[str]:
+    return [word.strip() for word in text.split(",")]
+
+
+def _row_range(text: str) -> slice:
+    match = re.fullmatch(r"(\d*):(\d*)", text)
+    if match:
+        start, stop = int(match[1] or 0), int(match[2]) if match[2] else None
+        if stop is None or start <= stop:
+            return slice(start, stop)
+    raise argparse.ArgumentTypeError("give START:STOP, counted from 0 and without STOP itself")
 
 
 def define(parser: argparse.ArgumentParser) -> None:
@@ -107,6 +131,11 @@ def define(parser: argparse.ArgumentParser) -> None:
     add("--unit", metavar="QUANTITY=UNIT", **pairs, help="such as distance=pc")
     add("--handedness", choices=("left", "right"), help="of x, y, z: galpy's left, astropy's right")
     add("--missing", metavar="=V1,V2", type=_numbers, action="extend", default=[], help="gaps")
+    zero_point = "in mas, or a column's name; it is subtracted, as in =-0.017"
+    add("--parallax-zero-point", metavar="=MAS", type=_number_or_name, default=0.0, help=zero_point)
+    rows = "only these rows, counted from 0 and without STOP itself"
+    add("--rows", metavar="START:STOP", type=_row_range, default=EVERY_ROW, help=rows)
+    add("--names", metavar="A,B,C", type=_words, default=(), help="of text that has no header")
     add("--table", help="the name or number of an HDU or table, in a file that has several")
     add("--encoding", help="of a text file that is neither UTF-8 nor UTF-16")
     add = parser.add_argument_group("the Sun, as in galpy's Orbit").add_argument
@@ -125,7 +154,8 @@ def _solver(options: argparse.Namespace) -> Solver:
     pot = with_gala_converted(load_potential(options.potential), options.ro, options.vo)
     ro, vo = shared_scales(terms_of(pot))
     settings = {"ro": ro or options.ro, "vo": vo or options.vo}
-    settings |= {k: v for k in ("delta", "tol", "periods") if (v := vars(options)[k]) is not None}
+    given = {name: vars(options)[name] for name in ("delta", "tol", "periods")}
+    settings |= {name: value for name, value in given.items() if value is not None}
     if isinstance(options.delta, tuple):
         settings["delta"] = tuple(d * UNITS["length"] for d in (0.0, *options.delta)[-2:])
     if options.pattern_speed is not None:
@@ -191,24 +221,33 @@ def run(options: argparse.Namespace) -> None:
     if picture and picture.suffix.lower() not in PICTURES:
         raise ValueError(f"The picture's name must end with one of {', '.join(PICTURES)}.")
     for path in filter(None, (output, picture)):
-        files.require_vacant(path, options.overwrite)
+        require_vacant(path, options.overwrite)
     said = dict(options.column), dict(options.unit), options.handedness
-    layout = Layout(*said, bool(options.samples), options.missing)
+    layout = Layout(*said, bool(options.samples), options.missing, options.parallax_zero_point)
+    hints = files.Hints(options.table, options.encoding, options.names)
+    is_part = options.rows != EVERY_ROW
+    if is_part and output.exists() and output.samefile(options.input):
+        raise ValueError("With --rows, replacing the input would lose its other rows.")
+    if is_part and options.seed is None:
+        options.seed = 0  # so that every part draws as the others do
+
     with ExitStack() as stack:
-        reader = files.opened(options.input, layout, options.table, options.encoding)
-        transfer = Transfer(stack.enter_context(reader), options.input, output, layout)
+        reader = files.opened(options.input, layout, hints)
+        transfer = Transfer(
+            stack.enter_context(reader), options.input, output, layout, options.rows
+        )
         names = "ro", "vo", "zo", "solarmotion", "samples", "seed", "prefix", "full"
         job = Job(_solver(options), layout, **{name: getattr(options, name) for name in names})
         _report_input(job, transfer.sources)
         summary = _Summary(options, transfer.rows)
-        scratch = stack.enter_context(files.whole_or_nothing(output, options.overwrite))
+        scratch = stack.enter_context(whole_or_nothing(output, options.overwrite))
         transfer.run(job, scratch, summary.note)
         if picture:
-            summary.draw(stack.enter_context(files.whole_or_nothing(picture, options.overwrite)))
+            summary.draw(stack.enter_context(whole_or_nothing(picture, options.overwrite)))
     print(f"Wrote {transfer.rows} rows to {output}" + (f", and {picture}" if picture else ""))
     for meaning, count in (+summary.counts).items():
         print(f"{count:>10}  {meaning}")
     for line in transfer.audit.report():
-        print(line)
+        print(f"In the whole file: {line}" if is_part else line)
     if kind == "csv":
         print("CSV holds no units or settings: J is in kpc km/s, Omega in rad/Gyr, theta in rad.")

@@ -78,9 +78,8 @@ def test_a_row_uses_whichever_of_distance_and_parallax_it_has(gaia):
     assert np.array_equal(actions(frame, **options), [by_parallax[0], *by_distance[1:]])
     assert np.isnan(actions(frame, columns={"distance": "distance"})[0, 0])
     frame = frame.rename(columns={"distance": "Dist", "distance_error": "e_Dist"})
-    assert np.isnan(actions(frame)[1, 0])
     expected = [by_parallax[0], by_distance[1], *by_parallax[2:]]
-    assert np.array_equal(actions(frame, units={"distance": "kpc"}, **options), expected)
+    assert np.array_equal(actions(frame, **options), expected)
 
 
 def test_a_distance_that_contradicts_the_parallax(stars):

@@ -166,7 +166,6 @@ def assert_refused(result, message):
         (semicolons(CLEAN).replace("223,12", "1.223"), "line 4 has '1.223'"),
         (CLEAN.replace("223.12", "223,12"), "must be in quotes"),
         (CLEAN.replace("007", "Müller").encode("cp1252"), "--encoding"),
-        (CLEAN.replace("\n,12", "\n#,12"), "starts with #"),
         (CLEAN.replace("pmra", "pmra [km/s]"), "needs a unit like mas / yr"),
         (CLEAN.replace("name", "status"), "--prefix"),
         (CLEAN.split("\n", 1)[1], "no line names the columns"),

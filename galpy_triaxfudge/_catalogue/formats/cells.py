@@ -25,6 +25,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _BLANKS, _BARE = re.compile(" *"), re.compile(r"\S*")
+_UNSPACED, _WORDS = re.compile(r"[^ \r\n]*"), re.compile(r"[^ \r\n]+")
 _SPACE = re.compile(r"\s*")
 _INSIDE_QUOTES = re.compile(r'[^"]*(?:""[^"]*)*')
 _FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+@-])")
@@ -72,9 +73,12 @@ class Lines:
             "characters"
         )
 
-    def cells(self, line: str, delimiter: str) -> list[str]:
+    def cells(self, line: str, delimiter: str, *, only_spaces: bool = False) -> list[str]:
         """Split the latest line, and take more if a quoted cell runs on. Blanks are one space."""
         spaced = delimiter == " "
+        bare_cell = _UNSPACED if only_spaces else _BARE
+        if '"' not in line and spaced and only_spaces:
+            return _WORDS.findall(line)
         if '"' not in line:
             return line.split() if spaced else list(map(str.strip, line.split(delimiter)))
         cells, at = [], 0
@@ -85,7 +89,7 @@ class Lines:
             quoted = None
             if line.startswith('"', at):
                 quoted, line, at = self._quoted(line, at + 1)
-            end = _end_of(_BARE, line, at) if spaced else line.find(delimiter, at)
+            end = _end_of(bare_cell, line, at) if spaced else line.find(delimiter, at)
             end = len(line) if end < 0 else end
             bare, at = line[at:end].strip(), end + 1
             if quoted is not None and bare:

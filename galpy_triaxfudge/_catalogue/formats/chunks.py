@@ -6,13 +6,14 @@ any refusal comes before a star is solved. The second is solved and written.
 
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from astropy.table import Table
 
 CHUNK_ROWS, CHUNK_BYTES = 2**17, 2**23  # a chunk stays within both, unless it is one row
 MOST_COLUMNS = 5000
 LONGEST_CELL = 2**17  # characters
+COOSYS = "coosys"  # in a column's meta: its system and equinox, unless those are the usual ones
 
 
 class Refusal(ValueError):
@@ -28,7 +29,16 @@ class Chunk(NamedTuple):
 
     table: Table
     # Columns as their own format held them. A writer of that format copies these instead.
-    originals: Mapping[str, object] = {}
+    originals: Mapping[str, Any] = {}
+
+    def rows(self, start: int, stop: int | None) -> "Chunk":
+        if not start and (stop is None or stop >= len(self.table)):
+            return self
+        originals = {
+            name: original if isinstance(original, dict) else original[start:stop]
+            for name, original in self.originals.items()
+        }
+        return Chunk(self.table[start:stop], originals)
 
 
 class Reader:
@@ -56,6 +66,9 @@ class Writer:
 
     def inspect(self, chunk: Chunk) -> None:
         """Note what the layout depends on, and refuse what the format cannot hold."""
+
+    def require_distinct(self, old: list[str], new: list[str], advice: str) -> None:
+        """Refuse new names that this format's readers could not tell from the old."""
 
     def write(self, chunks: Iterable[Chunk], path: Path) -> None:
         """Write the inspected chunks, which now end with new columns of plain numbers."""

@@ -67,16 +67,22 @@ class EcsvReader(Reader):
         self._text_gaps = {"", "null"} if null_text else {""}
         with decoded(path, encoding) as text:
             lines, comments = Lines(text), []
-            while (line := next(lines, "")).lstrip().startswith("#") or line.isspace():
+            line = next(lines, "")
+            while line.lstrip().startswith("#") or line.isspace():
                 comments.append(line)
+                line = next(lines, "")
             if not line:
                 raise Refusal("it is truncated in its header")
             self._labels = _labels(comments)
             self._delimiter, self._names = self._labels.delimiter, list(self._labels.columns)
             require_few_columns(len(self._names))
-            if lines.cells(line, self._delimiter) != self._names:
+            if self._cells(lines, line) != self._names:
                 raise Refusal(f"the names in line {lines.number} are not those in its header")
             self._spool = Spool(self._rows(lines), len(self._names), lines)
+
+    def _cells(self, lines: Lines, line: str) -> list[str]:
+        """In ECSV only a space parts cells, and astropy leaves a tab within one bare."""
+        return lines.cells(line, self._delimiter, only_spaces=True)
 
     def _rows(self, lines: Lines) -> Iterator[list[str]]:
         comments: list[str] = []
@@ -84,7 +90,7 @@ class EcsvReader(Reader):
             if line.lstrip().startswith("#"):
                 comments = [line] if "%ECSV" in line else [*comments, line] if comments else []
             elif line.strip():
-                cells = lines.cells(line, self._delimiter)
+                cells = self._cells(lines, line)
                 if not comments:
                     yield lines.fitted(cells, len(self._names), self._delimiter)
                     continue

@@ -36,7 +36,7 @@ def _printable(text: object) -> str:
     return re.sub(r"[^ -~]", lambda found: ascii(found[0])[1:-1], str(text))
 
 
-class Layout:
+class Storage:
     """How a column is stored: its keywords, and its ``field`` in a row's record."""
 
     def __init__(self, survey: Survey) -> None:
@@ -47,7 +47,8 @@ class Layout:
         elif dtype == np.float16:
             dtype = np.dtype(np.float32)
         elif dtype == np.int8 or (dtype.kind in "biu" and self._needs_sign()):
-            if not (signed := survey.signed()):
+            signed = survey.signed()
+            if not signed:
                 raise survey.refusal("64-bit integers that leave no value to mark a gap")
             dtype, null = signed
             self.cards |= {"TNULL": null} if survey.gaps and not survey.kind else {}
@@ -120,7 +121,7 @@ def _add_meta(header: fits.Header, meta: Mapping[str, object]) -> dict[str, obje
     return left
 
 
-def _header(first: Chunk, layouts: list[Layout], record: np.dtype, rows: int) -> fits.Header:
+def _header(first: Chunk, layouts: list[Storage], record: np.dtype, rows: int) -> fits.Header:
     table: Table = first.table
     heap = sum(a.survey.total * a.item.itemsize for a in layouts if a.survey.kind == ARRAYS)
     header = fits.BinTableHDU().header
@@ -150,7 +151,8 @@ def _copy(source: Path, span: range, file: BufferedIOBase) -> None:
 
 class FitsWriter(SurveyingWriter):
     def inspect(self, chunk: Chunk) -> None:
-        if len(chunk.table.columns) > (most := MOST_FIELDS - writing.NEW_COLUMNS):
+        most = MOST_FIELDS - writing.NEW_COLUMNS
+        if len(chunk.table.columns) > most:
             raise Refusal(f"FITS has room for the results and {most} columns; write Parquet")
         super().inspect(chunk)
 
@@ -162,7 +164,22 @@ class FitsWriter(SurveyingWriter):
             raise survey.refusal("a name that is long, not ASCII or ends in a blank")
         if survey.kind == TEXT and any(cell[-1:].isspace() for cell in given):
             raise survey.refusal("text that ends in a blank")
-        Layout(survey)
+        if survey.kind == TEXT and not all(cell.isascii() and cell.isprintable() for cell in given):
+            warnings.warn(
+                f"Column {name!r} has text that is not printable ASCII. It is kept as UTF-8, "
+                "which astropy's Table.read gives back, but stricter FITS readers may not. "
+                "Parquet, ECSV and VOTable suit it better.",
+                stacklevel=1,
+            )
+        Storage(survey)
+
+    def require_distinct(self, old: list[str], new: list[str], advice: str) -> None:
+        taken = {name.lower(): name for name in old}
+        for name in (name for name in new if name.lower() in taken):
+            raise Refusal(
+                f"FITS ignores letter case, so the catalogue's column '{taken[name.lower()]}' "
+                f"would hide the new '{name}'. {advice}"
+            )
 
     def write(self, chunks: Iterable[Chunk], path: Path) -> None:
         source, zipped = self.source, path.suffix.lower() == ".gz"
@@ -177,7 +194,7 @@ class FitsWriter(SurveyingWriter):
 
     def _write_table(self, chunks: Iterable[Chunk], file: BufferedIOBase, folder: Path) -> None:
         first, chunks = peeked(chunks)
-        layouts = [Layout(survey) for survey in self.cover(first.table)]
+        layouts = [Storage(survey) for survey in self.cover(first.table)]
         record = np.dtype([layout.field for layout in layouts])
         if not isinstance(self.source, FitsReader):
             first = Chunk(first.table)

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from astropy.io import fits
@@ -20,6 +20,7 @@ NUMBERS = {"B": "u1", "I": "i2", "J": "i4", "K": "i8", "E": "f4", "D": "f8", "C"
 STORED = {**NUMBERS, "L": "u1", "X": "u1", "A": "u1", "P": "u4", "Q": "u8"}
 COLUMN_KEY = re.compile(r"(T[A-Z]+)([1-9]\d*)")
 DROPPED = (*REMOVE_KEYWORDS, "CHECKSUM", "DATASUM", "")  # true of the input alone
+FRAME_KEYS = "RADESYS", "RADECSYS", "EQUINOX"
 BEGIN, END = "--BEGIN-ASTROPY-SERIALIZED-COLUMNS--", "--END-ASTROPY-SERIALIZED-COLUMNS--"
 YAML_WIDTH = 70  # of a comment between those two; a backslash after it continues the line
 
@@ -45,6 +46,8 @@ class Field:
         if not form:
             raise Refusal(f"column {cards['TTYPE']} has the unknown format {cards['TFORM']}")
         self.repeat, self.pointer, self.code = int(form[1] or 1), form[2], form[3]
+        null = cards.get("TNULL")
+        self.null: Any = null if isinstance(null, int | float) else None
         self.width = self._size(self.repeat)
         if self.pointer:
             self.width = 2 * np.dtype(STORED[self.pointer]).itemsize
@@ -76,12 +79,20 @@ class Field:
             return (values == ord("T"), values == 0) if self.code == "L" else (values == 1, None)
         if values.dtype.kind in "fc":
             return self._scaled(values, np.isnan(values))
-        null = self.cards.get("TNULL")
-        if not isinstance(null, int | float):
-            return self._scaled(values, None)
-        if null > np.iinfo(values.dtype).max:  # astropy gives an unsigned null without its offset
-            null -= int(self.cards.get("TZERO", 0))
-        return self._scaled(values, values == null)
+        return self._scaled(values, None if self.null is None else values == self.null)
+
+    @property
+    def null_is_ambiguous(self) -> bool:
+        """TNULL should be the stored value, but astropy leaves out an unsigned one's offset."""
+        dtype = np.dtype(NUMBERS.get(self.code, "f8"))
+        is_unsigned = dtype.kind == "i" and self.cards.get("TZERO") == top_bit(dtype)
+        return is_unsigned and self.null is not None and self.null >= 0
+
+    def settle_null(self, *, is_stored: bool) -> None:
+        """Take TNULL as astropy means it, unless some row stores it or it is the usual choice."""
+        offset = self.cards["TZERO"]
+        if self.null == 0 or not (is_stored or self.null == offset - 1):
+            self.null -= offset
 
     def _from_heap(self, file: BinaryIO, start: int, count: int, end: int) -> object:
         if count and start + self._size(count) > end:
@@ -111,7 +122,19 @@ class AsciiField(Field):
     def __init__(self, cards: dict, start: int) -> None:
         self.cards, self.start = cards, cards["TBCOL"] - 1
         form = cards["TFORM"].strip().upper()
-        self.code, self.width = form[0], int(form[1:].partition(".")[0])
+        width, _, decimals = form[1:].partition(".")
+        self.code = form[0]
+        self.width = int(width)
+        self.decimals = int(decimals or 0)
+        self.null = None
+
+    def _number(self, cell: bytes) -> bytes:
+        """As in Fortran, a number with no point has one implied, and an exponent may lack its E."""
+        number = re.fullmatch(rb"([-+]?[\d.]+) *(?:[ED] *|(?=[-+]))?([-+]?\d+)?", cell.upper())
+        if self.code == "I" or not number:
+            return cell
+        exponent = int(number[2] or 0) - (0 if b"." in number[1] else self.decimals)
+        return b"%sE%d" % (number[1], exponent)
 
     def cells(self, rows: np.ndarray, file: BinaryIO, heap: range) -> Cells:
         raw = rows[:, self.start : self.start + self.width]
@@ -119,7 +142,7 @@ class AsciiField(Field):
         gaps = (text == b"") | (text == str(self.cards.get("TNULL", "")).strip().encode())
         if self.code == "A":
             return _text(raw)[0], gaps
-        numbers = [cell.upper().replace(b"D", b"E") for cell in np.where(gaps, b"0", text)]
+        numbers = [self._number(cell) for cell in np.where(gaps, b"0", text)]
         return self._scaled(np.array(numbers, "S").astype("i8" if self.code == "I" else "f8"), gaps)
 
 
@@ -151,6 +174,9 @@ class FitsReader(Reader):
             file.seek(last["datLoc"] + last["datSpan"])
             if file.read(1) == b"X" or last["datLoc"] + hdus[-1].size > path.stat().st_size:
                 raise Refusal("it is truncated")
+            if any(hdu.header.get("ZTABLE") for hdu in hdus):
+                command = f"funpack -O plain.fits {path.name}"
+                raise Refusal(f"its table is tile-compressed; unpack it with: {command}")
             tables = {
                 number: (hdu.name, _names(hdu.header))
                 for number, hdu in enumerate(hdus)
@@ -162,6 +188,20 @@ class FitsReader(Reader):
             self.span = range(place["hdrLoc"], self.start + place["datSpan"])
             self._parse(AsciiField if isinstance(hdu, fits.TableHDU) else Field)
 
+        # A first header with no image of its own can only be speaking of the tables.
+        if not hdus[0].size and not any(key in self.header for key in FRAME_KEYS):
+            shared = {key: hdus[0].header[key] for key in FRAME_KEYS if key in hdus[0].header}
+            self.labels.meta |= shared
+        self._settle_nulls()
+
+    def _settle_nulls(self) -> None:
+        ambiguous = [name for name, field in self.fields.items() if field.null_is_ambiguous]
+        stored = set()
+        for chunk in self.chunks() if ambiguous else ():
+            stored |= {name for name in ambiguous if np.ma.is_masked(chunk.table[name])}
+        for name in ambiguous:
+            self.fields[name].settle_null(is_stored=name in stored)
+
     def _parse(self, kind: type[Field]) -> None:
         names = _names(self.header)
         columns: list[dict] = [{} for _ in names]
@@ -169,7 +209,8 @@ class FitsReader(Reader):
         for card in self.header.cards:
             card.verify("silentfix+ignore")
             value = None if isinstance(card.value, fits.Undefined) else card.value
-            if (key := COLUMN_KEY.fullmatch(card.keyword)) and int(key[2]) <= len(names):
+            key = COLUMN_KEY.fullmatch(card.keyword)
+            if key and int(key[2]) <= len(names):
                 cards = columns[int(key[2]) - 1]
                 cards.update({} if value in (None, "") else {key[1]: value})
                 if key[1] == "TTYPE" and card.comment and not card.comment.startswith("label for"):

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 
@@ -17,6 +17,11 @@ _NUMBER = re.compile(r"[+\-\N{MINUS SIGN}]?[.,]?\d")  # how one starts
 _RULE = re.compile(r"[\s#,;|+:]*[-=]{3}[-=\s,;|+:]*")
 _BRACKETED = re.compile(r"\s+[\[(][^\])]*[\])]")
 _UNIT = re.compile(r"\W*(deg|rad|mas|arcsec|[km]?pc|km|m ?/ ?s|mag|h:m:s|d:m:s)", re.IGNORECASE)
+NO_HEADER = (
+    "no line names the columns ra, dec, ... or x, y, ...; name them in order with --names, as in "
+    "--names x,y,z,vx,vy,vz, or map a header's other names with --column ra=NAME"
+)
+MOST_NOTED = 5  # lines that were skipped
 
 
 class NoHeader(Refusal):
@@ -62,18 +67,32 @@ def _find(lines: Lines, knows: Knows) -> tuple[list[str], int, str]:
         elif found:
             best = max(best, *found)
     if not best[0]:
-        raise NoHeader(
-            "no line names the columns ra, dec, ... or x, y, ...; add a header, or map other "
-            "names with --column ra=NAME"
-        )
+        raise NoHeader(NO_HEADER)
     return head, best[3] - 1, DELIMITERS[-best[2]]
+
+
+def _given(lines: Lines, names: Sequence[str]) -> tuple[list[str], int, str]:
+    """Do as `_find`, with the user's names standing just above the first row of numbers."""
+    head: list[str] = []
+    for line in islice(lines, HEAD):
+        for delimiter in DELIMITERS:
+            if not _is_row(line, delimiter, COORDINATES - 1):
+                continue
+            count = len(_labels(line, delimiter))
+            if count < len(names) or any(_labels(line, delimiter)[len(names) :]):
+                raise Refusal(
+                    f"--names has {len(names)} names, but line {lines.number} has {count} cells"
+                )
+            return [*head, delimiter.join(names), line], len(head), delimiter
+        head.append(line)
+    raise Refusal("no line has a row of numbers")
 
 
 class Header:
     """The columns' names and units, and how the lines below them become rows."""
 
-    def __init__(self, lines: Lines, knows: Knows) -> None:
-        head, place, self._between_names = _find(lines, knows)
+    def __init__(self, lines: Lines, knows: Knows, names: Sequence[str] = ()) -> None:
+        head, place, self._between_names = _given(lines, names) if names else _find(lines, knows)
         self._knows, self._line, self.above = knows, head[place], head[:place]
         self.delimiter, self._spans = self._between_names, []
         below = head[place + 1 :]
@@ -81,6 +100,8 @@ class Header:
         if rules and self.delimiter == " ":  # columns of fixed width, whose gaps are blank
             self._spans = [slice(*dashes.span()) for dashes in re.finditer("[-=]+", rules[0])]
         self.names = self._names(self._line)
+        if self._is_prose(head[-1]):
+            raise NoHeader(NO_HEADER)
         if len(set(self.names)) < len(self.names):
             twice = next(name for name in self.names if self.names.count(name) > 1)
             raise Refusal(f"two columns are called '{twice}'; rename one")
@@ -93,6 +114,17 @@ class Header:
                 raise Refusal(f"line {number} has a row of numbers above the header; move one")
         self._known = [k for k, name in enumerate(self.names) if knows(name)]
         self.units: list[str] = []
+
+    def _is_prose(self, first_row: str) -> bool:
+        """Whether the header is a comment that only mentions a few columns, and fits no row."""
+        is_comment = self._line.lstrip().startswith("#")
+        is_row = any(_is_row(first_row, delimiter, COORDINATES - 1) for delimiter in DELIMITERS)
+        fits = any(
+            len(_labels(first_row, delimiter)) == len(self.names) for delimiter in DELIMITERS
+        )
+        return (
+            is_comment and is_row and not fits and sum(map(self._knows, self.names)) < COORDINATES
+        )
 
     def _sliced(self, line: str) -> list[str] | None:
         cells = [line[span].strip() for span in self._spans]
@@ -139,6 +171,7 @@ class Header:
         titles, width, delimiter = set(self.above), len(self.names), self.delimiter
         barred = delimiter == "|" and self._line.lstrip("# ").startswith("|")
         order: list[int] = []
+        skipped: list[int] = []
         probe, started, under_header = self._known[-1], False, False
         for line in lines:
             line = line.removeprefix("\ufeff")
@@ -148,10 +181,12 @@ class Header:
             cells = [] if comment else (self._spans and self._sliced(line)) or None
             cells = lines.cells(line, delimiter)[barred:] if cells is None else cells
             if len(cells) < width or not _NUMBER.match(cells[order[probe] if order else probe]):
-                if (new := self._order(line, lines.number)) is not None:
+                new = self._order(line, lines.number)
+                if new is not None:
                     order, under_header = new, True
                     continue
-                if under_header and (units := self._units(line, lines.number)):
+                units = under_header and self._units(line, lines.number)
+                if units:
                     units = [units[k] for k in order] or units
                     if started and units != self.units:
                         raise Refusal(f"line {lines.number} has other units; split the file there")
@@ -164,8 +199,22 @@ class Header:
                 cells = cells if len(cells) == width else lines.fitted(cells, width, delimiter)
                 started, under_header = True, False
                 yield [cells[k] for k in order] if order else cells
-            elif delimiter != " " and line.count(delimiter) >= width - 1:
-                raise Refusal(
-                    f"line {lines.number} starts with # but has a whole row's cells; delete the "
-                    "line if it is a comment, or put its first cell in quotes"
-                )
+            elif self._is_commented_row(line):
+                skipped.append(lines.number)
+        _note_skipped(skipped)
+
+    def _is_commented_row(self, line: str) -> bool:
+        if self.delimiter != " ":
+            return line.count(self.delimiter) >= len(self.names) - 1
+        bare = line.lstrip("# ")
+        return len(bare.split()) == len(self.names) and _is_row(bare, " ")
+
+
+def _note_skipped(numbers: list[int]) -> None:
+    if numbers:
+        listed = ", ".join(map(str, numbers[:MOST_NOTED])) + ", ..." * (len(numbers) > MOST_NOTED)
+        warnings.warn(
+            f"Rows that start with # were skipped as comments: {len(numbers)} (line {listed}). If "
+            "the # is part of a name, put that cell in quotes.",
+            stacklevel=1,
+        )

@@ -44,7 +44,8 @@ def merged(table: Table) -> Table:
         return table
     table = table.copy(copy_data=False)
     recipes = {name: _merge(recipe, table) for name, recipe in table.meta.pop(RECIPES).items()}
-    if left := {name: recipe for name, recipe in recipes.items() if not _named(recipe)}:
+    left = {name: recipe for name, recipe in recipes.items() if not _named(recipe)}
+    if left:
         table.meta[RECIPES] = left
     return table
 
@@ -57,7 +58,8 @@ def with_masks(recipes: Mapping[str, dict], masks: Mapping[str, str]) -> dict[st
         pending[name] = {"__class__": MASKED_COLUMN, **parts}
 
     def masked(part: object) -> object:
-        if (name := _named(part)) and name in pending:
+        name = _named(part)
+        if name and name in pending:
             return SerializedColumn(pending.pop(name))
         if isinstance(part, SerializedColumn):
             return SerializedColumn({key: masked(inner) for key, inner in part.items()})

@@ -1,23 +1,30 @@
 """Parquet, with real nulls, and with the metadata that both pandas and astropy look for."""
 
+import io
 import json
 import math
+import re
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
+from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
+from astropy.io import votable
 from astropy.table import Column, Table
 from pyarrow import parquet as pq
 
-from .chunks import Chunk, Reader, rows_at_once
+from .chunks import Chunk, Reader, Refusal, rows_at_once
 from .mixins import RECIPES
 from .reading import Cells, Choose, Labels, decoded, objects, parsed_unit, require_usable
+from .votable import declared_system
 from .writing import ARRAYS, TEXT, Survey, SurveyingWriter, peeked, plain, yaml_lines
 
 YAML, PANDAS, ATTRS = b"table_meta_yaml", b"pandas", b"PANDAS_ATTRS"
+VOTABLE = b"IVOA.VOTable-Parquet.content"
 BUFFER_BYTES = 2**16  # for each column, so that a row group is not read whole
 NUMBER_BYTES = 9  # in memory, with room for the record of nulls
 ARROW_ERRORS = (pa.ArrowException, OverflowError, TypeError, ValueError)
@@ -53,22 +60,82 @@ def _cells(array: pa.Array) -> Cells:
     return np.where(gaps, "", values) if values.dtype == object else values, gaps
 
 
+def _parts(path: Path) -> list[Path]:
+    """Return a file, or a folder's parts in the order of the numbers in their names."""
+    if not path.is_dir():
+        return [path]
+
+    def is_part(file: Path) -> bool:
+        is_hidden = any(name.startswith((".", "_")) for name in file.relative_to(path).parts)
+        return file.is_file() and not is_hidden and file.suffix in (".parquet", ".parq", ".pq", "")
+
+    def numbers_as_numbers(file: Path) -> list[str]:
+        return [k.zfill(20) if k.isdigit() else k for k in re.split(r"(\d+)", str(file))]
+
+    parts = sorted(filter(is_part, path.rglob("*")), key=numbers_as_numbers)
+    if not parts:
+        raise Refusal("it is a folder with no Parquet files in it")
+    return parts
+
+
+def _folder_keys(part: Path, root: Path) -> dict[str, str]:
+    """Return the columns that Hive's folders, such as ``field=7``, stand for."""
+    folders = part.relative_to(root).parts[:-1]
+    return dict(unquote(name).split("=", 1) for name in folders if "=" in name)
+
+
+def _shared_schema(parts: list[Path]) -> pa.Schema:
+    schemas = [pq.read_schema(part) for part in parts]
+    if len(parts) == 1:
+        return schemas[0]
+    units = [{k: v.get("unit") for k, v in _labels(each).columns.items()} for each in schemas]
+    for part, schema, own in zip(parts, schemas, units, strict=True):
+        if sorted(schema.names) != sorted(schemas[0].names) or own != units[0]:
+            raise Refusal(f"{part.name} has other columns or units than {parts[0].name}")
+    return pa.unify_schemas(schemas, promote_options="permissive")
+
+
+def _attrs(stored: dict[bytes, bytes]) -> dict:
+    pandas = json.loads(stored.get(PANDAS, "{}"))
+    return json.loads(stored.get(ATTRS, "{}")) or pandas.get("attributes") or {}
+
+
+def _labels(schema: pa.Schema) -> Labels:
+    """Gather what astropy, pandas, Arrow's fields and an IVOA VOTable each say of the columns."""
+    stored = schema.metadata or {}
+    labels = Labels(stored.get(YAML, b"").decode().splitlines())
+    units = _attrs(stored).get("units")
+    for field in schema:
+        unit = (field.metadata or {}).get(b"unit", b"").decode()
+        unit = units.get(field.name, unit) if isinstance(units, dict) else unit
+        labels.add(field.name, unit=parsed_unit(unit))
+
+    if VOTABLE in stored:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of departures from the standard
+            # The element that stands for the rows would send astropy looking for them.
+            header = re.sub(rb"<(\w+:)?PARQUET\b[^>]*/>", b"", stored[VOTABLE])
+            document = votable.parse(io.BytesIO(header), verify="ignore")
+        for field in document.get_first_table().fields:
+            meta = declared_system(document, field) or None
+            unit = parsed_unit(field.unit)
+            labels.add(field.name, unit=unit, description=field.description, meta=meta)
+    return labels
+
+
 class ParquetReader(Reader):
     """``ranges`` has each named index that pandas stored as a start and a step."""
 
     def __init__(self, path: Path, table: str | None, choose: Choose) -> None:
         super().__init__(path, table)
-        schema = pq.read_schema(path)
+        self._parts = _parts(path)
+        self._schema = schema = _shared_schema(self._parts)
         require_usable(schema.names)
+
         stored = schema.metadata or {}
-        self.labels = Labels(stored.get(YAML, b"").decode().splitlines())
+        self.labels = _labels(schema)
         self.pandas = json.loads(stored.get(PANDAS, "{}"))
-        self.attrs = json.loads(stored.get(ATTRS, "{}")) or self.pandas.get("attributes") or {}
-        units = self.attrs.get("units")
-        for field in schema:
-            unit = (field.metadata or {}).get(b"unit", b"").decode()
-            unit = units.get(field.name, unit) if isinstance(units, dict) else unit
-            self.labels.add(field.name, unit=parsed_unit(unit))
+        self.attrs = _attrs(stored)
         indexes = self.pandas.get("index_columns", [])
         self.ranges = {
             str(index["name"]): index
@@ -78,8 +145,10 @@ class ParquetReader(Reader):
         }
         self.index = [index for index in indexes if index in schema.names] + list(self.ranges)
 
-    def _chunk(self, batch: pa.RecordBatch, first: int) -> Chunk:
-        originals = dict(zip(batch.schema.names, batch.columns, strict=True))
+    def _chunk(self, batch: pa.RecordBatch, first: int, keys: dict[str, str]) -> Chunk:
+        originals = {field.name: batch[field.name].cast(field.type) for field in self._schema}
+        for name, value in keys.items():
+            originals.setdefault(name, pa.array([value] * len(batch), pa.string()))
         rows = np.arange(first, first + len(batch))
         for name, index in self.ranges.items():
             originals[name] = pa.array(index["start"] + index["step"] * rows)
@@ -98,19 +167,27 @@ class ParquetReader(Reader):
         # A stored mask makes gaps that the original does not have.
         return Chunk(self.labels.table(cells), {} if RECIPES in self.labels.meta else originals)
 
-    def chunks(self) -> Iterator[Chunk]:
-        with pq.ParquetFile(self.path, buffer_size=BUFFER_BYTES, pre_buffer=False) as file:
-            about, first = file.metadata, 0
+    def _chunks_of(self, path: Path, first: int) -> Iterator[Chunk]:
+        keys = _folder_keys(path, self.path)
+        with pq.ParquetFile(path, buffer_size=BUFFER_BYTES, pre_buffer=False) as file:
+            about = file.metadata
             size = sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups))
             row_bytes = max(size / max(about.num_rows, 1), NUMBER_BYTES * about.num_columns)
             for batch in file.iter_batches(rows_at_once(row_bytes), use_threads=False):
                 # Repeated values take more room here than in the file.
                 part = rows_at_once(batch.nbytes / max(len(batch), 1))
                 for at in range(0, len(batch), part):
-                    yield self._chunk(batch.slice(at, part), first + at)
+                    yield self._chunk(batch.slice(at, part), first + at, keys)
                 first += len(batch)
-            if not first:
-                yield self._chunk(pa.RecordBatch.from_pylist([], file.schema_arrow), 0)
+
+    def chunks(self) -> Iterator[Chunk]:
+        rows = 0
+        for path in self._parts:
+            for chunk in self._chunks_of(path, rows):
+                rows += len(chunk.table)
+                yield chunk
+        if not rows:
+            yield self._chunk(pa.RecordBatch.from_pylist([], self._schema), 0, {})
 
 
 def _items(column: Column, kind: pa.DataType | None) -> pa.Array:
@@ -195,10 +272,12 @@ class ParquetWriter(SurveyingWriter):
                 metadata[f"table::len::{name}".encode()] = str(survey.longest)
         index = [name for name in source.index if name in schema.names] if source else []
         units = {c.name: str(c.unit) for c in table.itercols() if c.unit is not None}
+        attrs = {**(source.attrs if source else {}), "units": units}
+        pandas = {"index_columns": index, "column_indexes": [], "columns": entries}
         return metadata | {
             YAML: "\n".join(yaml_lines(table[:0].itercols(), table.meta)),
-            PANDAS: json.dumps({"index_columns": index, "column_indexes": [], "columns": entries}),
-            ATTRS: json.dumps({**(source.attrs if source else {}), "units": units}),
+            PANDAS: json.dumps(pandas | {"attributes": attrs}),  # where Dask finds them
+            ATTRS: json.dumps(attrs),
         }
 
     def write(self, chunks: Iterable[Chunk], path: Path) -> None:

@@ -37,7 +37,8 @@ def chosen(tables: Mapping[int, tuple[str, list[str]]], wanted: str | None, choo
 
 def require_usable(names: list[str]) -> None:
     require_few_columns(len(names))
-    if repeated := [name for name, uses in Counter(names).items() if uses > 1]:
+    repeated = [name for name, uses in Counter(names).items() if uses > 1]
+    if repeated:
         raise Refusal(f"it has more than one column named {repeated[0]}")
 
 

@@ -5,7 +5,7 @@ gives a column a numeric type only if nothing is lost.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
@@ -63,7 +63,8 @@ class _Type:
         not_whole = _NOT_WHOLE if self.known else _NOT_COUNT
         not_real = _NOT_NUMBER if self.known else _NOT_MEASURE
         self.whole = self.whole and not not_whole.search(joined)
-        if self.real and (odd := not_real.search(joined)):
+        odd = self.real and not_real.search(joined)
+        if odd:
             self.real, self.offence = False, (block, joined.count(END, 0, odd.start(1)))
         if self.whole or not self.numbers:
             cells = set(parted(joined))
@@ -96,10 +97,12 @@ def numbers_of(cells: list[str], dtype: type | np.dtype) -> Cells:
 
 
 class TextReader(Reader):
-    def __init__(self, path: Path, knows: Knows, encoding: str | None) -> None:
+    def __init__(
+        self, path: Path, knows: Knows, encoding: str | None, names: Sequence[str] = ()
+    ) -> None:
         super().__init__(path, None)
         with decoded(path, encoding) as text:
-            self.header = header = Header(Lines(text), knows)
+            self.header = header = Header(Lines(text), knows, names)
             text.seek(0)
             lines = Lines(text)
             self._spool = Spool(header.rows(lines), len(header.names), lines)
@@ -149,7 +152,8 @@ class TextReader(Reader):
 
     def why_not_numbers(self, name: str) -> str | None:
         k = self.header.names.index(name)
-        if (offence := self._types[k].offence) is None:
+        offence = self._types[k].offence
+        if offence is None:
             return None
         columns, numbers = next(islice(self._spool, offence[0], None))
         return (

@@ -12,7 +12,7 @@ from astropy.io import votable
 from astropy.io.votable import tree
 from astropy.table import Column, Table
 
-from .chunks import Chunk, Reader, Refusal, require_few_columns, rows_at_once
+from .chunks import COOSYS, Chunk, Reader, Refusal, require_few_columns, rows_at_once
 from .reading import Cells, Choose, Labels, chosen, decoded, objects, parsed_unit
 from .writing import ARRAYS, TEXT, Survey, SurveyingWriter, peeked, plain, spelled_unit
 
@@ -43,6 +43,24 @@ def _cells(column: Column, field: tree.Field) -> Cells:
     return values, gaps
 
 
+def declared_system(document: tree.VOTableFile, field: tree.Field) -> dict[str, dict[str, str]]:
+    """Return a field's COOSYS as metadata, unless it is as good as ICRS.
+
+    If no field refers to a file's only COOSYS, that is taken to be for them all.
+    """
+    systems = {system.ID: system for system in document.iter_coosys()}
+    system = systems.get(field.ref)
+    if len(systems) == 1 and not any(k.ref in systems for k in document.iter_fields_and_params()):
+        (system,) = systems.values()
+    if system is None or (system.system or "").lower() == "icrs":
+        return {}
+    if system.system in (None, "eq_FK5") and str(system.equinox or 2000).lstrip("J").startswith(
+        "2000"
+    ):
+        return {}
+    return {COOSYS: {"system": system.system or "eq_FK5", "equinox": system.equinox or ""}}
+
+
 class VOTableReader(Reader):
     """``others`` counts the file's other tables."""
 
@@ -54,7 +72,8 @@ class VOTableReader(Reader):
         require_few_columns(max(part.count(b"<FIELD ") for part in content.split(b"</TABLE>")))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of departures from the standard
-            found = list(votable.parse(io.BytesIO(content), verify="ignore").iter_tables())
+            document = votable.parse(io.BytesIO(content), verify="ignore")
+        found = list(document.iter_tables())
         tables = {
             number: (element.name or element.ID or "", list({f.name: f for f in element.fields}))
             for number, element in enumerate(found, 1)
@@ -70,6 +89,7 @@ class VOTableReader(Reader):
         for column, field in zip(whole.itercols(), element.fields, strict=True):
             self.cells[column.name] = _cells(column, field)
             meta = {key: value for key, value in column.meta.items() if key[0] != "_"}
+            meta |= declared_system(document, field)
             labels = {"description": column.description, "format": column.format, "meta": meta}
             self.labels.add(column.name, unit=parsed_unit(column.unit), **labels)
 
@@ -91,7 +111,8 @@ def _datatype(survey: Survey) -> tuple[str, int | None]:
     dtype, null = survey.dtype, None
     marked = survey.gaps and survey.shape
     if dtype.kind in "iu" and (marked or dtype.str[1:] not in DATATYPES):
-        if signed := survey.signed():
+        signed = survey.signed()
+        if signed:
             dtype, null = signed
         elif survey.shape or survey.kind:
             raise survey.refusal("arrays of 64-bit integers that span their range")
@@ -109,6 +130,18 @@ def _stored(column: Column, field: tree.Field) -> Cells:
     elif field.arraysize == "*" and field.datatype not in TEXTS:
         values = _arrays(values, gaps, field)
     return values, gaps
+
+
+def _system_for(file: tree.VOTableFile, declared: dict[str, str] | None) -> str | None:
+    """Return the ID of a COOSYS, which is added to the file if it is new."""
+    if not declared:
+        return None
+    name = re.sub(r"\W", "_", f"{declared['system']}_{declared['equinox']}")
+    if name not in [system.ID for system in file.coordinate_systems]:
+        equinox = declared["equinox"] or None
+        system = tree.CooSys(ID=name, system=declared["system"], equinox=equinox)
+        file.coordinate_systems.append(system)
+    return name
 
 
 class VOTableWriter(SurveyingWriter):
@@ -145,6 +178,7 @@ class VOTableWriter(SurveyingWriter):
             field.unit = u.UnrecognizedUnit(_legible(spelled_unit(column.unit, "vounit")))
         field.description = column.description and _legible(column.description)
         field.values.null = null
+        field.ref = _system_for(file, column.meta.get(COOSYS))
         return field
 
     def _element(self, file: tree.VOTableFile, table: Table) -> tree.TableElement:
@@ -153,6 +187,8 @@ class VOTableWriter(SurveyingWriter):
         settings = [f"{key}: {value}" for key, value in meta.items() if str(key).startswith("TF_")]
         lines = [meta.get("description") or "", *settings]
         element.description = "\n".join(map(_legible, lines)).strip() or None
+        if meta.get("RADESYS") == "FK5" and isinstance(meta.get("EQUINOX"), int | float):
+            _system_for(file, {"system": "eq_FK5", "equinox": f"J{meta['EQUINOX']:g}"})
         self.cover(table)
         element.fields.extend(self._field(file, column) for column in table.itercols())
         element.create_arrays(self.rows)
@@ -165,7 +201,8 @@ class VOTableWriter(SurveyingWriter):
             warnings.simplefilter("ignore")  # of names and units outside the standard
             element = self._element(file, first.table)
         for chunk in chunks:
-            rows = slice(done, done := done + len(chunk.table))
+            rows = slice(done, done + len(chunk.table))
+            done = rows.stop
             stored = map(_stored, chunk.table.itercols(), element.fields)
             for key, (values, gaps) in zip(element.array.dtype.names, stored, strict=True):
                 element.array.data[key][rows], element.array.mask[key][rows] = values, gaps
