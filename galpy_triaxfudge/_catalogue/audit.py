@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from .._core import Array
 from .._galpy import warn
 from .distances import LEAST_SIGNAL, Rows, is_noise
 from .layout import Layout
@@ -28,7 +29,7 @@ class Audit:
 
         measured = [role for role in sources if f"{role}_error" in sources and role in HUGE_ERRORS]
         self._piles = {role: Piles(role, sources[role]) for role in measured}
-        self._sample = {role: np.empty(0) for role in sources}
+        self._sample: dict[str, Array] = {}
         self._stride = 1
 
     @classmethod
@@ -79,7 +80,9 @@ class Audit:
             self._sample = {role: kept[::2] for role, kept in self._sample.items()}
             self._stride *= 2
         spaced = slice(-self.rows % self._stride, None, self._stride)
-        self._sample = {k: np.append(kept, rows[k][spaced]) for k, kept in self._sample.items()}
+        self._sample = {
+            k: np.append(self._sample.get(k, []), new[spaced]) for k, new in rows.items()
+        }
 
     def report(self) -> list[str]:
         """Return lines on what is missing, and on where the distances come from."""
@@ -104,6 +107,8 @@ class Audit:
 
     def finish(self, *, stop: bool = True, stacklevel: int = 2) -> None:
         """Warn if the numbers seem not to be what they are taken for, or raise if they cannot."""
+        if not self.rows:
+            return
         judge = Plausibility(self.layout, self.sources, self._sample, self.by_second > 0)
         with np.errstate(all="ignore"):
             findings = list(judge.findings())

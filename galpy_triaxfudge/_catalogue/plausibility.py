@@ -179,9 +179,9 @@ class Plausibility:
 
     def _repeats(self) -> Iterator[Finding]:
         for role, source in self.sources.items():
-            raw = self._sample[role] / source.factor
             if role.endswith("_error") and not self.layout.with_errors:
                 continue
+            raw = self._sample[role] / source.factor
             suspect = looks_like_fill(raw) | (
                 (raw == 0.0) & (role == "radial_velocity") & raw.any()
             )

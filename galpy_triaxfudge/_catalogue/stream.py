@@ -11,7 +11,7 @@ from . import files
 from .audit import Audit
 from .formats.chunks import Chunk, Reader, Refusal
 from .formats.writing import peeked
-from .job import USE_A_PREFIX, Job
+from .job import USE_A_PREFIX, Columns, Job
 from .layout import Layout
 from .sources import NotNumbers
 from .tables import extend_table, sources_of
@@ -94,22 +94,25 @@ class Transfer:
         """
         threads = job.backend.thread_count
 
-        def begun(chunk: Chunk) -> tuple[Chunk, Iterator[tuple[slice, None]]]:
+        def begun(chunk: Chunk) -> tuple[Chunk, Columns, Iterator[tuple[slice, None]]]:
             new, work, size = job.plan(chunk.table, self.sources, threads)
             rows = len(chunk.table)
             parts = [slice(start, min(start + size, rows)) for start in range(0, rows, size)]
-            done = zip(parts, pool.map(work, parts), strict=True)
-            return chunk._replace(table=extend_table(chunk.table, job, self.sources, new)), done
+            return chunk, new, zip(parts, pool.map(work, parts), strict=True)
 
         def solved(progress: Progress) -> Iterator[Chunk]:
             ahead = map(begun, self._chunks())
             current = next(ahead, None)
             while current:
-                (chunk, done), current = current, next(ahead, None)
+                chunk, new, done = current
+                current = next(ahead, None)
                 for part, _ in done:
                     progress.advance(part.stop - part.start)
-                note(chunk.table)
-                yield chunk
+
+                # Only now, as astropy copies a column that has a single row.
+                table = extend_table(chunk.table, job, self.sources, new)
+                note(table)
+                yield chunk._replace(table=table)
 
         new, _, _ = job.plan(self.empty, self.sources, 1)  # a clash is no fault of the file's
         self._writer.require_distinct(self.empty.colnames, list(new), USE_A_PREFIX)

@@ -56,6 +56,8 @@ class Values:
     def __init__(self, data: Catalogue, sources: Sources, layout: Layout) -> None:
         self.sources, self.layout = sources, layout
         self.depths = Depths(sources)
+        # Without samples, most errors serve only to tell placeholders.
+        self._needed = [k for k in sources if layout.with_errors or not k.endswith("_error")]
         data = flattened(data) if isinstance(data, Table) else data
         self._columns = {role: self._read(data, role) for role in sources}
 
@@ -140,17 +142,18 @@ class Values:
         if role.endswith("_corr"):
             return values
 
-        is_counted = self.layout.with_errors or not role.endswith("_error")
         for kind, rows in self._gaps(role, part, raw, values).items():
             values[rows] = np.nan
-            if fills is not None and rows.size and is_counted:
+            if fills is not None and rows.size:
                 for fill, count in zip(*np.unique(raw[rows], return_counts=True), strict=True):
                     fills[source.column, kind.format(f"{fill:.7g}")] += int(count)
         return values
 
     def chunk(self, part: slice, fills: Fills | None = None) -> dict[str, Array]:
         """Return some rows by role, and count their gaps by column and kind."""
-        rows = {role: self._one(role, part, fills) for role in self.sources}
+        rows = {role: self._one(role, part, fills) for role in self._needed}
+        if "parallax_error" in self.sources and not self.layout.with_errors:
+            rows["parallax_error"] = self.errors("parallax", part)
         if ZERO_POINT in rows or self.layout.zero_point:
             rows["parallax"] -= rows.get(ZERO_POINT, self.layout.zero_point)
         return rows

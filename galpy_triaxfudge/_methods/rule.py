@@ -23,7 +23,7 @@ DEEPEST_AT_FIRST = np.array([4.0, 1.5, 1.5])
 DEEPEST_AGAIN = np.array([5.5, 1.5, 1.5])
 DEEPEST = np.array([10.0, 2.5, 2.5])
 # A star that goes deeper, as past a black hole, gets this many nodes, which come this close.
-PLUNGE_ORDER, PLUNGE_CLOSEST = 64, 1e-18
+PLUNGE_ORDER, ROUGH_PLUNGE_ORDER, PLUNGE_CLOSEST = 64, 40, 1e-18
 
 
 class Effort(NamedTuple):
@@ -51,7 +51,8 @@ class Effort(NamedTuple):
     @property
     def plunging(self) -> "Effort":
         """The effort for stars that plunge deep into a cusp."""
-        return Effort(max(self.order, PLUNGE_ORDER), is_careful=True, for_plunges=True)
+        order = ROUGH_PLUNGE_ORDER if self.single else PLUNGE_ORDER
+        return Effort(max(self.order, order), self.tol, is_careful=True, for_plunges=True)
 
     @property
     def table_error(self) -> float:
@@ -87,6 +88,7 @@ def quadrature_rule(effort: Effort, single: bool, only_actions: bool) -> Rule:
     if effort.for_plunges:
         closest[0] = closest_pole = PLUNGE_CLOSEST
         deepest = np.full(3, np.inf)
+        root_tolerance = ROOT_TOLERANCE if effort.single else root_tolerance
     elif tol is not None and order <= 16:
         root_tolerance = min(2.0 * tol, COARSEST_ROOT_TOLERANCE) * min(6.0 / order, 1.0) ** 2
         closest = CLOSEST_OF_SIX * min(6.0 / order, 1.0) ** 3

@@ -293,3 +293,8 @@ def test_a_killed_runs_folder_is_cleared_but_not_a_living_ones(tmp_path):
         with whole_or_nothing(tmp_path / "b", False) as second:
             second.touch()
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a", "b"]
+
+
+def test_a_file_with_one_row(run, tmp_path):
+    STARS[:1].write(tmp_path / "in.csv")
+    assert columns(run(tmp_path / "in.csv")[0], "J1 J2 J3") == pytest.approx(actions(STARS[:1]))
