@@ -53,8 +53,10 @@ def assume_scales(thing: Scaled, ro: float | None, vo: float | None) -> None:
 
 def copy_scales(source: Scaled, target: Scaled) -> None:
     """Give an object another's ``ro`` and ``vo``, set or not as they are there."""
-    target._ro, target._vo = source._ro, source._vo
-    target._roSet, target._voSet = source._roSet, source._voSet
+    target._ro = source._ro
+    target._vo = source._vo
+    target._roSet = source._roSet
+    target._voSet = source._voSet
 
 
 def attach_potential(solver: actionAngle, pot: Potential) -> None:
@@ -80,7 +82,8 @@ def pack_for_c(pot: Potential) -> tuple[Array, Array] | None:
 def evaluate_in_c(codes: Array, parameters: Array, R: Array, z: Array) -> Array:
     """Do as ``eval_potential_c``, which spends milliseconds on packing the potential each time."""
     R, z, parameters = (np.ascontiguousarray(each, float) for each in (R, z, parameters))
-    codes, out = np.ascontiguousarray(codes, np.int32), np.empty(R.size)
+    codes = np.ascontiguousarray(codes, np.int32)
+    out = np.empty(R.size)
     function = _load_extension_libs.load_libgalpy()[0]["eval_potential"]
     packed = codes.size, codes.ctypes, parameters.ctypes, None
     function(R.size, R.ctypes, z.ctypes, *packed, out.ctypes, ctypes.byref(ctypes.c_int()))
@@ -211,7 +214,8 @@ def ferrers_terms(pot: Potential) -> tuple[float, Array]:
 
 def multipole_terms(pot: Potential, r: Array) -> Iterator[tuple[int, int, np.ufunc, Array]]:
     """Yield l, m, cos or sin, and the radial factor of a ``MultipoleExpansionPotential``."""
-    within, below = np.clip(r, pot._rgrid[0], pot._rgrid[-1]), r < pot._rgrid[0]
+    within = np.clip(r, pot._rgrid[0], pot._rgrid[-1])
+    below = r < pot._rgrid[0]
     waves = (
         (np.cos, pot._I_inner_cos, pot._I_outer_cos),
         (np.sin, pot._I_inner_sin, pot._I_outer_sin),
@@ -219,7 +223,8 @@ def multipole_terms(pot: Potential, r: Array) -> Iterator[tuple[int, int, np.ufu
     for ell in range(pot._L):
         for m in range(min(ell + 1, pot._M)):
             for wave, inners, outers in waves[: 1 + (m > 0)]:
-                inner, outer = inners[ell][m], outers[ell][m]
+                inner = inners[ell][m]
+                outer = outers[ell][m]
                 radial = inner(within) * r ** -(ell + 1.0)
                 radial += np.where(r > within, 0.0, outer(within) * within**ell)
                 if below.any():
@@ -237,7 +242,9 @@ def with_radial_integrals(pot: Potential, r: Array, inner: Callable, outer: Call
     pot._rgrid = r
     for ell in range(pot._L):
         for m in range(min(ell + 1, pot._M)):
-            pot._I_inner_cos[ell][m], pot._I_outer_cos[ell][m] = inner(ell, m), outer(ell, m)
+            pot._I_inner_cos[ell][m] = inner(ell, m)
+            pot._I_outer_cos[ell][m] = outer(ell, m)
             if m:
-                pot._I_inner_sin[ell][m], pot._I_outer_sin[ell][m] = inner(ell, -m), outer(ell, -m)
+                pot._I_inner_sin[ell][m] = inner(ell, -m)
+                pot._I_outer_sin[ell][m] = outer(ell, -m)
     return pot

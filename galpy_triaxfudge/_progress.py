@@ -21,7 +21,9 @@ class Progress:
     """A context that counts work towards ``total``, and clears its line on leaving."""
 
     def __init__(self, label: str, total: int, patience: float | None = None) -> None:
-        self._label, self._total, self._done = label, max(total, 1), 0
+        self._label = label
+        self._total = max(total, 1)
+        self._done = 0
         self._due = time.monotonic() + (QUIET_SECONDS if patience is None else patience)
         self._bar: tqdm | None = None
 

@@ -67,10 +67,12 @@ def law_majewski_2010(ro: _Scale = None, vo: _Scale = None) -> _potential.Potent
     disc = _potential.MiyamotoNagaiPotential(
         amp=1e11 * _u.Msun, a=6.5 * _u.kpc, b=0.26 * _u.kpc, **scales
     )
+
     # galpy's amplitude for a Hernquist sphere is twice its mass.
     bulge = _potential.HernquistPotential(amp=2 * 3.4e10 * _u.Msun, a=0.7 * _u.kpc, **scales)
     # Lengths are measured along the axis that the authors stretch by q1 = 1.38.
-    amp, core = 2 * (121.858 * _u.km / _u.s) ** 2, 1.38 * 12.0 * _u.kpc
+    amp = 2 * (121.858 * _u.km / _u.s) ** 2
+    core = 1.38 * 12.0 * _u.kpc
     halo = _potential.LogarithmicHaloPotential(amp, core, b=1.0 / 1.38, q=1.36 / 1.38, **scales)
     turned = _potential.RotateAndTiltWrapperPotential(pot=halo, galaxy_pa=83.0 * _u.deg, **scales)
     return disc + bulge + turned
@@ -102,7 +104,9 @@ def barred_milky_way(ro: _Scale = None, vo: _Scale = None) -> _potential.Potenti
     35.75 km/s/kpc
     """
     scales = _scales(ro, vo)
-    sun, speed = 8.0 / scales["ro"], 220.0 / scales["vo"]  # the model's own units, in the user's
+    # The model's own units, in the user's.
+    sun = 8.0 / scales["ro"]
+    speed = 220.0 / scales["vo"]
     parts = [
         (_potential.PowerSphericalPotentialwCutoff(alpha=1.8, rc=1.9 / 8.0 * sun, **scales), 0.05),
         (_potential.MiyamotoNagaiPotential(a=3.0 / 8.0 * sun, b=0.035 * sun, **scales), 0.6),

@@ -21,6 +21,10 @@ atexit.register(shutil.rmtree, HOME, ignore_errors=True)
 os.environ.setdefault("PYTHONUSERBASE", site.getuserbase())
 os.environ["HOME"] = os.environ["USERPROFILE"] = str(HOME)
 
+# With a test process on each core, threads within BLAS or galpy would only get in each other's way.
+if "PYTEST_XDIST_WORKER" in os.environ:
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+
 settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
 
@@ -40,6 +44,14 @@ def safe_votables():
     """astropy's C writer can overrun its buffer, so tests make their input files without it."""
     with mock.patch("astropy.io.votable.tree._has_c_tabledata_writer", False):
         yield
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_make_scheduler(config, log):
+    """The tests in a file share their solvers, so each file goes to one process."""
+    from xdist.scheduler import LoadFileScheduling
+
+    return LoadFileScheduling(config, log)
 
 
 def pytest_runtest_setup(item):

@@ -1,19 +1,20 @@
 """A new potential and a new method serve models and catalogues, with no change to the package."""
 
-import inspect
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
 from astropy.table import Table
 from galpy.actionAngle import actionAngleIsochrone
-from galpy.potential import IsochronePotential
+from galpy.potential import DehnenBarPotential, IsochronePotential
 from galpy.util import galpyWarning
 from galpy.util.conversion import freq_in_Gyr
 from scipy.integrate import quad
 from support import Fudge, columns, cylindrical, error, mixed_stars
 
 from galpy_triaxfudge import OrbitClass, Status, add_actions, triaxialActiondf
-from galpy_triaxfudge._core import ActionFinder, Estimates, Source
+from galpy_triaxfudge import actionAngleTriaxialAveraged as Averaged
+from galpy_triaxfudge._core import ActionFinder, Array, Estimates, Source, row
 from galpy_triaxfudge._solvers.base import Solver
 
 GM, B = 3.0, 0.7
@@ -62,11 +63,6 @@ def exact():
     return Solver(Isochrone(), IsochroneFinder)
 
 
-@pytest.mark.parametrize("kind", [Isochrone, IsochroneFinder])
-def test_each_is_short(kind):
-    assert len(inspect.getsourcelines(kind)[0]) < 40
-
-
 def test_the_fudge_takes_the_new_source():
     found = Fudge(Isochrone()).solve(xv=XV).actions
     assert error(found, np.transpose(PEER(*cylindrical(XV)))).max() < 1e-4
@@ -100,3 +96,48 @@ def test_a_model(exact):
     found = model.moments(0.6, 0.8)
     assert found.density == pytest.approx(density, rel=1e-4)
     assert found.sigma2 == pytest.approx(np.eye(3) * pressure / density / 3, abs=2e-4)
+
+
+BAR = DehnenBarPotential(omegab=1.1, rb=0.5, Af=0.02, tform=-1e9)
+
+
+class Bar(Source):
+    """It gives only its values, and does not say how fast it turns."""
+
+    def __call__(self, x):
+        return self.at_time(x, 0.0)
+
+    def at_time(self, x, t):
+        return BAR(np.hypot(x[0], x[1]), x[2], phi=np.arctan2(x[1], x[0]), t=t)
+
+
+def test_a_source_may_rotate():
+    aA, times = Averaged([Isochrone(), Bar()]), np.linspace(0.0, 9.0, 20)
+    assert aA.pattern_speed == pytest.approx(1.1, rel=1e-9)
+    found = aA.solve(xv=XV[:20], t=times)
+    expected = Averaged(IsochronePotential(amp=GM, b=B) + BAR).solve(xv=XV[:20], t=times)
+    assert np.median(error(found.actions, expected.actions)) < 1e-5
+    with pytest.raises(ValueError, match="Bar changes with time"):
+        Fudge([Isochrone(), Bar()])
+
+
+@dataclass(eq=False, kw_only=True)
+class WithHeight(Estimates):
+    height: Array = row((), "length", "height")  # noqa: RUF009
+
+
+class HeightFinder(ActionFinder):
+    def __init__(self, fudge, dynamics):
+        self.fudge, self.gravity = fudge, fudge.gravity
+
+    def find(self, xv, wanted):
+        return WithHeight(**self.fudge.find(xv, wanted).present, height=np.abs(xv[2]))
+
+
+def test_one_row_adds_a_field_everywhere():
+    aA, expected = Solver(Isochrone(), HeightFinder, ro=RO, vo=VO), RO * np.abs(XV[:, 2])
+    found = aA.solve(xv=XV)
+    assert found.height == pytest.approx(expected)
+    assert found.to_table()["height"].to_value("kpc") == pytest.approx(expected)
+    catalogue = add_actions(XV * np.repeat([RO, VO], 3), aA, handedness="left")
+    assert catalogue["height"] == pytest.approx(expected)

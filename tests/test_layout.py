@@ -3,6 +3,7 @@
 import ast
 import importlib
 import re
+from collections import Counter
 from functools import cache
 
 import pytest
@@ -92,6 +93,11 @@ def test_the_lower_floors_know_numbers_only():
             if (foreign or name[0] in ("galpy", "astropy")) and name[-1] != "galpyWarning":
                 strays.append((module, name))
     assert strays == []
+
+
+def test_no_class_name_is_used_twice():
+    names = Counter(node.name for _, node in nodes() if isinstance(node, ast.ClassDef))
+    assert [name for name, uses in names.items() if uses > 1] == []
 
 
 def test_few_annotations_are_any():

@@ -13,7 +13,9 @@ from .plausibility import Plausibility
 from .sources import Sources
 from .values import Catalogue, Fills, Values
 
-ROWS_AT_ONCE, MOST_SAMPLED, MOST_LISTED = 2**16, 2**14, 20
+ROWS_AT_ONCE = 2**16
+MOST_SAMPLED = 2**14
+MOST_LISTED = 20
 
 
 class Audit:

@@ -17,7 +17,7 @@ from astropy.time import Time
 from .formats.chunks import COOSYS
 from .layout import NEEDS_HANDEDNESS, Layout
 from .names import CARTESIAN, MOTIONS, POSITIONS, parse_name
-from .sources import OwnSun, Source, Sources
+from .sources import ColumnSource, OwnSun, Sources
 
 SAVED = "__serialized_columns__"
 READABLE = ("icrs", "fk5", "galactic", "galactocentric")
@@ -57,7 +57,8 @@ def _julian_year(equinox: object) -> float:
 
 def _own_sun(saved: Mapping[str, Any]) -> OwnSun:
     usual = Galactocentric()
-    roll, centre = saved.get("roll"), saved.get("galcen_coord")
+    roll = saved.get("roll")
+    centre = saved.get("galcen_coord")
     is_moved = centre is not None and centre.separation(usual.galcen_coord) > 1.0 * u.arcsec
     if is_moved or (roll is not None and roll != 0.0):
         raise ValueError(
@@ -107,7 +108,7 @@ def require_readable(frames: Mapping[str, Frame]) -> None:
             ) from None
 
 
-def _check_skycoord(role: str, source: Source, frame: Frame | None, layout: Layout) -> None:
+def _check_skycoord(role: str, source: ColumnSource, frame: Frame | None, layout: Layout) -> None:
     """Refuse a SkyCoord's column unless it means what its role does."""
     name = parse_name(source.column)
     require_readable({name.owner: frame} if frame else {})
@@ -153,7 +154,7 @@ def _column_frame(table: Table, column: object) -> Frame | None:
     return _stated_frame(meta.get("RADESYS") or meta.get("RADECSYS"), meta.get("EQUINOX"))
 
 
-def _equinox(source: Source, frame: Frame | None) -> float | None:
+def _equinox(source: ColumnSource, frame: Frame | None) -> float | None:
     if frame is None or frame.name == "icrs":
         return None
     if frame.name != "fk5":
@@ -164,9 +165,10 @@ def _equinox(source: Source, frame: Frame | None) -> float | None:
     return frame.equinox if abs(frame.equinox - 2000.0) > SAME_EQUINOX else None
 
 
-def with_declarations(sources: Sources, table: Table, layout: Layout) -> dict[str, Source]:
+def with_declarations(sources: Sources, table: Table, layout: Layout) -> dict[str, ColumnSource]:
     """Return the sources with their equinox and their Sun, or refuse a frame by its name."""
-    found, skycoords = dict(sources), skycoord_frames(table)
+    found = dict(sources)
+    skycoords = skycoord_frames(table)
     for role, source in list(sources.items())[:6]:
         frame = skycoords.get(parse_name(source.column).owner)
         _check_skycoord(role, source, frame, layout)

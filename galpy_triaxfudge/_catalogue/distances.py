@@ -9,14 +9,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._core import Array
-from .sources import Source, Sources, second_depth
+from .sources import ColumnSource, Sources, second_depth
 
 LEAST_SIGNAL = 5.0  # a parallax below this many times its error is noise
 USUAL_ERROR = 0.04  # mas: Gaia's at G = 16, for a parallax that comes with none
 Rows = Mapping[str, Array]  # by role
 
 
-def kiloparsecs(role: str, source: Source, values: Array) -> Array:
+def kiloparsecs(role: str, source: ColumnSource, values: Array) -> Array:
     """Return the distances that parallaxes, distance moduli or distances give."""
     if role == "parallax":
         return 1.0 / values

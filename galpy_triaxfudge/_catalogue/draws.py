@@ -40,6 +40,7 @@ def draw(values: dict[str, Array], count: int, seed: int) -> Array:
     if six[0] in ("ra", "l"):  # as in Gaia's tables, ra_error is a distance on the sky
         errors[:2] /= MAS_PER_DEGREE
         errors[0] /= np.cos(np.radians(centres[1]))
+
     names = {(i, j): f"{six[i]}_{six[j]}_corr" for i, j in combinations(range(6), 2)}
     pairs = {pair: values[name] for pair, name in names.items() if name in values}
     draws = np.empty((*centres.shape, count))

@@ -93,6 +93,7 @@ def _unpacked(path: Path, stack: ExitStack) -> Path:
         opener = next((k for mark, k in OPENERS.items() if start.startswith(mark)), None)
     if not opener:
         return path
+
     folder = stack.enter_context(TemporaryDirectory())
     with opener(path, "rb") as source, open(Path(folder, path.name), "wb") as copy:
         shutil.copyfileobj(source, copy)
@@ -113,9 +114,11 @@ def _kind(path: Path, encoding: str | None) -> str:
             stream.seek(offset)
             if stream.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE:
                 return "hdf5"
+
     with decoded(path, encoding) as text:
         text.reconfigure(errors="replace")  # XML names its own encoding
         first = text.read(100).lstrip()
+
     if first.startswith(("<?xml", "<VOTABLE", "<!")):
         return "votable"
     return "ecsv" if first.startswith("# %ECSV") else "csv"

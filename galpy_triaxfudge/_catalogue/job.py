@@ -31,8 +31,6 @@ from .values import Values
 USE_A_PREFIX = "Name the new columns differently with --prefix (prefix= in Python)."
 MOST_SAMPLES = 1_000_000
 SAMPLED = ["J1", "J2", "J3", "Omega1", "Omega2", "Omega3"]
-USUAL = [*SAMPLED, "theta1", "theta2", "theta3", "orbit_class", "status"]
-USUAL += ["J1_error", "J2_error", "J3_error", "regularity", "n1", "n2", "n3", "lyapunov"]
 CLASSES = [*list(OrbitClass)[1:], OrbitClass.NONE]
 COLUMN_UNITS = {**UNITS, "frequency": u.rad / u.Gyr, "lyapunov": u.Gyr**-1}  # by name, or by kind
 FUDGE_CHUNKS = 4  # in a thread's part, as the fudge is too quick to hide the cost of a smaller one
@@ -57,13 +55,17 @@ class Job:
         prefix: str,
         full: bool,
     ) -> None:
-        self.backend, self.method = backend_of(solver), type(solver).__name__
+        self.backend = backend_of(solver)
+        self.method = type(solver).__name__
         self._serial = replace(self.backend, threads=1)  # the threads share out whole rows
-        self.layout, self.prefix, self.full = layout, prefix, full
+        self.layout = layout
+        self.prefix = prefix
+        self.full = full
         self.samples = check_count(samples, "samples", 0, MOST_SAMPLES)
         self.seed = secrets.randbits(32) if seed is None else check_count(seed, "seed", 0, 2**63)
         ro, vo = parse_scales(ro, vo)
-        own, usual = _galpy.set_scales_of(solver), _galpy.scales_of(solver)
+        own = _galpy.set_scales_of(solver)
+        usual = _galpy.scales_of(solver)
         fixed = [own[k] or self.backend.potential_scales[k] for k in (0, 1)]
         self.scales = Scales(fixed[0] or ro or usual[0], fixed[1] or vo or usual[1], True)
         self.handedness = layout.handedness or "right"  # a Galactocentric SkyCoord needs none
@@ -91,7 +93,8 @@ class Job:
 
     def settings(self, sources: Sources) -> dict[str, object]:
         """Return the metadata, under names that are short enough for FITS."""
-        backend, (source, deltas) = self.backend, self.backend.foci
+        backend = self.backend
+        source, deltas = self.backend.foci
         named = [name for name, code in NAMED.items() if code == source]
         given = [f"{delta * self.scales.ro:.12g} kpc" for delta in deltas.ravel()]
         used = [role for role in sources if self.samples or not role.endswith("_error")]
@@ -115,6 +118,7 @@ class Job:
             )
         if self.layout.zero_point:
             found["ZERO"] = f"{self.layout.zero_point:.12g} mas"
+
         speed = backend.prepared.frame.pattern_speed
         if speed:
             found["OMEGA"] = f"{speed * self.scales.vo / self.scales.ro:.12g} km/s/kpc"
@@ -168,17 +172,20 @@ class Job:
         six = np.array(list(values.values())[:6])
         if "x" not in values:
             six[:, (np.abs(six[0]) > 360.0) | (np.abs(six[1]) > 90.0)] = np.nan
+
         with np.errstate(all="ignore"):  # bad input becomes NaN, and so a status
             found = self._solve(self._serial, six[..., None], reader, takes_second)
             solution = solution_of(found, self.scales, self.backend.convention)
             sampled = (
                 self._sampled(values, reader, takes_second, solution.status) if self.samples else {}
             )
+
         new: Columns = {}
-        for name, (column, kind) in table_columns(solution).items():
-            if self.full or name in USUAL:
-                unit = COLUMN_UNITS.get(name, COLUMN_UNITS.get(kind or ""))
-                new[name] = column if kind else column.astype(LABEL), unit
+        for name, (column, own) in table_columns(solution, found.rows()).items():
+            if self.full or not own.only_if_full:
+                unit = COLUMN_UNITS.get(name, COLUMN_UNITS.get(own.kind or ""))
+                new[name] = column if own.kind else column.astype(LABEL), unit
+
         for name, column in sampled.items():
             _, unit = new.get(name.partition("_")[0], (None, None))
             new[name] = column, unit

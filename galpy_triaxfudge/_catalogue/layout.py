@@ -22,7 +22,7 @@ from .names import (
     ZERO_POINT,
     parse_name,
 )
-from .sources import Source, Sources, second_depth
+from .sources import ColumnSource, Sources, second_depth
 
 NEARLY_COMPLETE = 2  # with no more sky columns lacking, x, y and z are probably derived from them
 LARGEST_ZERO_POINT = 1.0  # mas; a larger one is surely in microarcseconds
@@ -124,12 +124,14 @@ def _wrong_unit(role: str, column: Hashable, stated: str, *, is_guess: bool) -> 
             "search adds. Name the parallax with --column parallax=NAME, or the distance from "
             "the Sun with --column distance=NAME (columns= in Python)."
         )
+
     unit = u.Unit(stated, parse_strict="silent")
     if is_guess and isinstance(unit, u.UnitBase) and not isinstance(unit, u.UnrecognizedUnit):
         return ValueError(
             f"Column '{column}' is in '{stated}', so it is not the {role} that its name suggests. "
             f"Name the right one with --column {role}=NAME (columns= in Python)."
         )
+
     return ValueError(
         f"Column '{column}' is in '{stated}', but {role} needs a unit like {_kinds(role)[0]}. If "
         f"only the label is wrong, and the numbers are not logarithms, pass "
@@ -151,8 +153,10 @@ class Layout:
     ) -> None:
         if handedness not in (None, "left", "right"):
             raise ValueError(f"handedness must be 'left' or 'right', not {handedness!r}.")
-        self.columns, self.units = _by_role(columns), _by_role(units)
-        self.handedness, self.with_errors = handedness, with_errors
+        self.columns = _by_role(columns)
+        self.units = _by_role(units)
+        self.handedness = handedness
+        self.with_errors = with_errors
         if "distance_modulus" in (role.strip().lower() for role in columns or ()):
             self.units.setdefault("distance", "mag")
         self.zero_point = 0.0  # in mas; a column of them has a role instead
@@ -220,7 +224,8 @@ class Layout:
         (depth,) = min([(role,) for role in DEPTHS], key=preference)
         if "parallax" not in self.columns and any(parse_name(n).plain == "distance" for n in names):
             depth = depth if lacking(("distance",)) else "distance"
-        position, motion = min(POSITIONS, key=preference), min(MOTIONS, key=preference)
+        position = min(POSITIONS, key=preference)
+        motion = min(MOTIONS, key=preference)
         six = CARTESIAN if self.handedness else (*position, depth, *motion, "radial_velocity")
         absent = lacking(six)
         if not absent:
@@ -231,7 +236,8 @@ class Layout:
             absent = min(absent, lacking(CARTESIAN), key=len)
         if not absent:
             raise ValueError(NEEDS_HANDEDNESS)
-        role, listed = absent[0], ", ".join(absent).replace("parallax", "parallax (or distance)")
+        role = absent[0]
+        listed = ", ".join(absent).replace("parallax", "parallax (or distance)")
         unfit = [_objection(role, n) for n in names if parse_name(n).stem not in ROLES]
         advice = f"If it has another name, pass --column {role}=NAME (columns= in Python)."
         notes = filter(None, [advice, _NOTES.get(role), *unfit])
@@ -306,16 +312,19 @@ class Layout:
                 errors = self._uncertainties(swapped, names) | errors
         return six | second | zero_point | errors
 
-    def _source(self, role: str, column: Hashable, own: object, found: Sources) -> Source:
-        name, kinds = parse_name(column), _kinds(role)
+    def _source(self, role: str, column: Hashable, own: object, found: Sources) -> ColumnSource:
+        name = parse_name(column)
+        kinds = _kinds(role)
         if role.endswith("_corr"):
-            return Source(column, kinds[0], 1.0, True)
+            return ColumnSource(column, kinds[0], 1.0, True)
+
         default = lexicon.USUAL_UNITS.get(name.stem) if role in ("ra", "distance") else None
         default = default if default and default.is_equivalent(kinds) else kinds[0]
         measured = role.removesuffix("_error")
         if measured in found and measured not in ANGLES:
             default = found[measured].unit
             kinds = (u.mag if default == u.mag else kinds[0],)
+
         suffix = name.suffix if name.suffix and lexicon.parse_unit(name.suffix, *kinds) else ""
         texts = [str(text or "").strip() for text in (self.units.get(role), own, name.unit, suffix)]
         stated = next((text for text in texts if text.lower() not in lexicon.NO_UNIT), "")
@@ -323,9 +332,10 @@ class Layout:
         if unit is None:
             is_named = role in self.columns or role in self.units or name.stem == role
             raise _wrong_unit(role, column, stated, is_guess=not is_named and role in DEPTHS)
+
         modulus = unit == u.mag
         factor = 1.0 if modulus else unit.to(kinds[0])
-        return Source(column, unit, factor, not stated, modulus=modulus)
+        return ColumnSource(column, unit, factor, not stated, modulus=modulus)
 
     def _is_dispensable(self, role: str, column: Hashable, second: str | None) -> bool:
         """Whether the table can be read without a column that turns out to be unfit."""
@@ -335,11 +345,11 @@ class Layout:
         is_unasked = role.endswith("_error") and not self.with_errors
         return role not in self.columns and (is_of_second or is_minor or is_unasked)
 
-    def sources(self, units: Mapping[Hashable, object]) -> dict[str, Source]:
+    def sources(self, units: Mapping[Hashable, object]) -> dict[str, ColumnSource]:
         """Return the source of each role, given each column's own unit or None."""
         assigned = self.assign(units)
         second = second_depth(assigned)
-        found: dict[str, Source] = {}
+        found: dict[str, ColumnSource] = {}
         for role, column in assigned.items():
             if second and second in role and role != second and second not in found:
                 continue  # the error of a column that was itself left out

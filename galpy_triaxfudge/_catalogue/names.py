@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from astropy import units as u
 
-KMS, MAS_YR = u.km / u.s, u.mas / u.yr
+KMS = u.km / u.s
+MAS_YR = u.mas / u.yr
 CARTESIAN = ("x", "y", "z", "vx", "vy", "vz")
 POSITIONS = (("ra", "dec"), ("l", "b"))
 DEPTHS = ("parallax", "distance")
@@ -114,12 +115,15 @@ def _without_suffix(stem: str) -> tuple[str, str]:
 
 @lru_cache(maxsize=2**14, typed=True)
 def parse_name(column: Hashable) -> Name:
-    text, unit = str(column).strip(), ""
+    text = str(column).strip()
+    unit = ""
     if len(text) > LONGEST_NAME:
         return Name(text.lower(), "", text.lower())
+
     match = _WITH_UNIT.fullmatch(text)
     if match:
         text, unit = match.groups()
+
     owner, _, last = re.sub(r"(?i)\.(?=icrs$|a\.$)|\.$", "", text).rpartition(".")
     stem, suffix = _without_suffix(last.lower().replace(" ", "_").lstrip("_"))
     error = _ERROR.fullmatch(_ERRORS.get(stem, stem))
@@ -135,7 +139,8 @@ def correlated(stem: str) -> set[str]:
     match = re.fullmatch(r"(.+?)_?corr?", stem[:LONGEST_NAME])
     both = match[1] if match else ""
     for cut in range(len(both)):
-        first, second = both[:cut], both[cut:].lstrip("_")
+        first = both[:cut]
+        second = both[cut:].lstrip("_")
         if first in ROLES and second in ROLES:
             return {ROLES[first], ROLES[second]}
     return set()
@@ -147,6 +152,7 @@ def parse_unit(text: str, *kinds: u.UnitBase) -> u.UnitBase | None:
     match = re.fullmatch(r"([A-Za-z ]*)\[(.+)\]", text)
     if match and not re.match("(?i)log|ln|dex", match[1]) and (match[1] or u.kpc not in kinds):
         text = match[2]
+
     text = re.sub("[\"'{}:]", "", text).replace("**", "^")
     text = "hours" if text.lower() in ("h", "hr", "hour") else text
     for spelling in (text, text.lower().replace("mpc", "Mpc")):

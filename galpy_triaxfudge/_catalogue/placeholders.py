@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core import Array
 from .names import MOTIONS
-from .sources import Source
+from .sources import ColumnSource
 
 LEAST_FILL = 900.0  # in the default unit; anything smaller could be a measurement
 LEAST_MODULUS_FILL = 90.0  # mag
@@ -35,7 +35,7 @@ def looks_like_fill(numbers: Array) -> Array:
     return np.isin(np.minimum(np.abs(numbers), HUGE).astype(np.float32), FILLS)
 
 
-def fill_rows(role: str, source: Source, raw: Array, values: Array) -> Array:
+def fill_rows(role: str, source: ColumnSource, raw: Array, values: Array) -> Array:
     """Return the rows that hold a fill value such as -9999, which cannot be a measurement."""
     suspect = np.abs(values) >= (LEAST_MODULUS_FILL if source.modulus else LEAST_FILL)
     if role == "distance" or role.endswith("_error"):
@@ -44,15 +44,15 @@ def fill_rows(role: str, source: Source, raw: Array, values: Array) -> Array:
     return rows[looks_like_fill(raw[rows])] if rows.size else rows
 
 
-def is_huge(role: str, source: Source, errors: Array) -> Array:
+def is_huge(role: str, source: ColumnSource, errors: Array) -> Array:
     return errors >= (HUGE_MODULUS_ERROR if source.modulus else HUGE_ERRORS[role])
 
 
-def is_unmeasured(role: str, source: Source, errors: Array) -> Array:
+def is_unmeasured(role: str, source: ColumnSource, errors: Array) -> Array:
     return is_huge(role, source, errors) | (errors <= 0.0)
 
 
-def placeholder_rows(role: str, source: Source, raw: Array, errors: Array) -> Array:
+def placeholder_rows(role: str, source: ColumnSource, raw: Array, errors: Array) -> Array:
     """Return the rows that hold zero with a huge error, or one of the column's known piles."""
     gaps = (raw == 0.0) & is_huge(role, source, errors)
     if source.placeholders:
@@ -63,8 +63,9 @@ def placeholder_rows(role: str, source: Source, raw: Array, errors: Array) -> Ar
 class Piles:
     """Counts the values that recur in one column with huge or zero errors."""
 
-    def __init__(self, role: str, source: Source) -> None:
-        self.role, self.source = role, source
+    def __init__(self, role: str, source: ColumnSource) -> None:
+        self.role = role
+        self.source = source
         self.counts = Counter[float]()
         self.rows = self.unmeasured = self.huge = 0
 

@@ -23,9 +23,12 @@ SLOWEST_ACROSS = 0.5  # km/s
 SLOWEST = 5.0  # km/s; Galactic speeds are near 0.2 in kpc/Myr, and near 1 in galpy's units
 # A distance and a parallax disagree if they differ by this factor, this many mas and this many
 # errors, all three.
-GROSS_FACTOR, GROSS_MAS, GROSS_ERRORS = 1.5, 0.2, 3.0
+GROSS_FACTOR = 1.5
+GROSS_MAS = 0.2
+GROSS_ERRORS = 3.0
 # In the Milky Way, the median star within this radius (kpc) is faster than this (km/s).
-INNER_GALAXY, SLOWEST_ORBIT = 15.0, 100.0
+INNER_GALAXY = 15.0
+SLOWEST_ORBIT = 100.0
 WIDE_FIELD = 30.0  # deg of declination, which a catalogue of one narrow field does not span
 OFTEN = 0.01  # the share of rows above which one value such as -99 is no coincidence
 
@@ -72,6 +75,7 @@ class Plausibility:
                 )
             if not self.layout.units.keys().isdisjoint(roles):
                 break
+
         read = [self.sources[role] for roles, _ in suspects for role in roles]
         listed = ", ".join(f"'{source.column}' in {source.unit}" for source in read)
         return Finding(f"{fault}. Check {listed}; --unit (units= in Python) replaces a unit.")
@@ -79,7 +83,8 @@ class Plausibility:
     def _cartesian(self) -> Iterator[Finding]:
         xv = np.reshape([self._sample[k] for k in self.six], (2, 3, -1))
         radii, speeds = np.linalg.norm(xv, axis=1)
-        radius, speed = _median(radii), _median(speeds)
+        radius = _median(radii)
+        speed = _median(speeds)
         if radius > FURTHEST:
             fault = f"The median radius is {radius:.4g} kpc, as if parsecs were read as kpc"
             yield self._blame(fault, (CARTESIAN[:3], "pc"))
@@ -122,7 +127,8 @@ class Plausibility:
 
         by_parallax = depth == "parallax"
         least, furthest = (FEW, FURTHEST_BY_PARALLAX) if by_parallax else (1, FURTHEST)
-        distance, speed = _median(distances, least), _median(across, least)
+        distance = _median(distances, least)
+        speed = _median(across, least)
         fault = (
             f"The median star is {distance:.4g} kpc away, and crosses the sky at {speed:.4g} km/s"
         )
@@ -155,20 +161,25 @@ class Plausibility:
         is_used = self.six[2] == "distance" or self._uses_second
         if self.six[2] in self.layout.columns or (self.sources["distance"].assumed and not is_used):
             return
-        distance, parallax = self.sources["distance"], self.sources["parallax"]
+
+        distance = self.sources["distance"]
+        parallax = self.sources["parallax"]
         implied = 1.0 / kiloparsecs("distance", distance, self._sample["distance"])
         measured = self._sample["parallax"]
         both = (implied > 0.0) & np.isfinite(measured)
         ratios = measured[both] / implied[both]
+
         # A negative parallax has no logarithm, so noise about zero cannot make a majority.
         gross = np.abs(np.log(ratios)) > np.log(GROSS_FACTOR)
         errors = self._sample.get("parallax_error", np.array(np.nan))
         gross &= (np.abs(measured - implied) > np.fmax(GROSS_MAS, GROSS_ERRORS * errors))[both]
         if 2 * np.count_nonzero(gross) <= len(gross):
             return
+
         cause = "It may be a cone search's separation, or in another unit."
         if distance.unit == "kpc" and 1 / GROSS_FACTOR < _median(ratios) / 1000.0 < GROSS_FACTOR:
             cause = "It seems to be in parsecs: if so, pass --unit distance=pc (units= in Python)."
+
         message = (
             f"Column '{distance.column}', in {distance.unit}, disagrees grossly with "
             f"'{parallax.column}' in most rows. {cause} To use the parallax alone, pass --column "

@@ -50,7 +50,8 @@ class Sun:
         if not (isinstance(solarmotion, str) and solarmotion in SOLAR_MOTIONS):
             complaint = f"solarmotion must be [-U, V, W] or one of {', '.join(SOLAR_MOTIONS)}."
             solarmotion = _numbers(solarmotion, u.km / u.s, (3,), complaint).tolist()
-        self.ro, self.vo = ro, vo
+        self.ro = ro
+        self.vo = vo
         self.motion = solarmotion
 
         # Stars at rest a kiloparsec away, both ways along three perpendicular lines.
@@ -86,7 +87,9 @@ class SunOptions:
 
     def sun(self, own: OwnSun) -> Sun:
         """A table's own Sun comes before the defaults, as in an Orbit made from a SkyCoord."""
-        ro, zo, motion = self.ro, self.zo, self.solarmotion
+        ro = self.ro
+        zo = self.zo
+        motion = self.solarmotion
         if "zo" not in self.given and (own.height is not None or own.distance is not None):
             zo = own.height or 0.0
         if "ro" not in self.given and own.distance is not None:

@@ -24,7 +24,7 @@ class OwnSun(NamedTuple):
     velocity: tuple[float, ...] | None = None  # in astropy's Galactocentric frame
 
 
-class Source(NamedTuple):
+class ColumnSource(NamedTuple):
     column: Hashable  # its name in the catalogue
     unit: u.UnitBase
     factor: float  # to the role's default unit; a distance modulus stays in mag
@@ -38,7 +38,7 @@ class Source(NamedTuple):
 
 
 # By role: the six coordinates, then any second choice for the third, then errors and the like.
-Sources = Mapping[str, Source]
+Sources = Mapping[str, ColumnSource]
 
 
 def second_depth(roles: Iterable[str]) -> str | None:

@@ -30,7 +30,8 @@ class Transfer:
         self, reader: Reader, origin: Path, target: Path, layout: Layout, wanted: slice = EVERY_ROW
     ) -> None:
         self._reader = reader
-        self._origin, self._target = origin, target
+        self._origin = origin
+        self._target = target
         self._wanted = wanted
         self._writer = files.writer_for(target, reader, origin)
         self._inspected = False
@@ -54,7 +55,8 @@ class Transfer:
             yield from self._reader.chunks()
 
     def _wanted_part(self, chunk: Chunk, first_row: int) -> Chunk:
-        start, stop = self._wanted.start, self._wanted.stop
+        start = self._wanted.start
+        stop = self._wanted.stop
         return chunk.rows(
             max(start - first_row, 0), stop if stop is None else max(stop - first_row, 0)
         )

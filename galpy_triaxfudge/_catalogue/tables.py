@@ -55,15 +55,18 @@ def _sources(data: Any, layout: Layout) -> Sources:
             "The catalogue must be an astropy Table, a DataFrame, an array with named fields, or "
             f"a plain array of shape (n, 6), not this {type(data).__name__}."
         )
+
     try:
         sources = layout.sources(units)
     except ValueError:
         require_readable(frames)  # which is then the likelier cause
         raise
+
     if not isinstance(data, Table):  # a DataFrame's attrs may declare what a header did
         data = Table(
             names=[k for k in units if isinstance(k, str)], meta=getattr(data, "attrs", {})
         )
+
     sources = with_declarations(sources, data, layout)
     ra = sources.get("ra")
     if ra and ra.assumed and ra.column in data.columns and data[ra.column].dtype.kind in "OSU":
@@ -115,11 +118,14 @@ class _Parcel:
     """What partitions share, closed to Dask, which would look inside a container for tasks."""
 
     def __init__(self, job: Job, attrs: Mapping[str, object], undivided: bool) -> None:
-        self.job, self.attrs, self.undivided = job, attrs, undivided
+        self.job = job
+        self.attrs = attrs
+        self.undivided = undivided
 
 
 def _partition(data: Any, parcel: _Parcel) -> Any:
-    job, stop = parcel.job, parcel.undivided or len(data) >= ENOUGH_TO_JUDGE
+    job = parcel.job
+    stop = parcel.undivided or len(data) >= ENOUGH_TO_JUDGE
     if _is_frame(data):
         data = data.copy(deep=False)
         data.attrs = {**parcel.attrs, **data.attrs}

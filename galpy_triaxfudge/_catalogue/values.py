@@ -37,9 +37,11 @@ def _cells(data: Any, name: Hashable) -> tuple[Array, Array | None]:
     dtype = getattr(column, "dtype", None)
     plain = isinstance(dtype, np.dtype) and dtype.kind in "fiu"
     if hasattr(column, "isna") and not plain:
-        cells, mask = np.asarray(column.astype(object)), np.asarray(column.isna())
+        cells = np.asarray(column.astype(object))
+        mask = np.asarray(column.isna())
     else:
-        cells, mask = np.asarray(getattr(column, "unmasked", column)), getattr(column, "mask", None)
+        cells = np.asarray(getattr(column, "unmasked", column))
+        mask = getattr(column, "mask", None)
     if cells.ndim != 1:
         raise NotNumbers(f"Column '{name}' must have one number in each row.", name)
     return cells, mask if isinstance(mask, np.ndarray) else None
@@ -54,7 +56,8 @@ class Values:
     """The columns that ``sources`` names. ``data`` is a Table, DataFrame or array with fields."""
 
     def __init__(self, data: Catalogue, sources: Sources, layout: Layout) -> None:
-        self.sources, self.layout = sources, layout
+        self.sources = sources
+        self.layout = layout
         self.depths = Depths(sources)
         # Without samples, most errors serve only to tell placeholders.
         self._needed = [k for k in sources if layout.with_errors or not k.endswith("_error")]
@@ -63,7 +66,8 @@ class Values:
 
     def _sexagesimal(self, role: str, match: re.Match[str]) -> float:
         """Return the angle in its column's unit."""
-        source, (sign, whole, mark, minutes, seconds) = self.sources[role], match.groups("0")
+        source = self.sources[role]
+        sign, whole, mark, minutes, seconds = match.groups("0")
         in_hours = mark == "h"
         if role == "ra" and mark in ": ":
             in_hours = source.assumed or source.unit == u.hourangle
@@ -73,6 +77,7 @@ class Values:
                     "in hours or degrees. Pass --unit ra=hourangle or --unit ra=deg (units= in "
                     "Python)."
                 )
+
         angle = int(whole) + float(minutes) / 60.0 + float(seconds) / 3600.0
         angle = angle if max(float(minutes), float(seconds)) <= 60.0 else np.nan
         return (-angle if sign == "-" else angle) * (15.0 if in_hours else 1.0) / source.factor
@@ -102,6 +107,7 @@ class Values:
         source = self.sources[role]
         if not source.parts:
             return self._numbers(data, role, source.column)
+
         whole, minutes, seconds = (
             np.zeros(len(data)) if name is None else self._numbers(data, "", name).natural()
             for name in (source.column, *source.parts[:2])
@@ -124,7 +130,8 @@ class Values:
 
     def _gaps(self, role: str, part: slice, raw: Array, values: Array) -> dict[str, Array]:
         """Return the rows of each kind of gap."""
-        source, missing = self.sources[role], self.layout.missing
+        source = self.sources[role]
+        missing = self.layout.missing
         fills = fill_rows(role, source, raw, values)
         if missing.size:
             named = [missing, np.clip(missing, -HUGE, HUGE).astype("f4")]
@@ -137,7 +144,8 @@ class Values:
         return {"Fill value {}": fills, "Placeholder {}, with a huge or zero error,": placeholders}
 
     def _one(self, role: str, part: slice, fills: Fills | None) -> Array:
-        source, raw = self.sources[role], self.raw(role, part)
+        source = self.sources[role]
+        raw = self.raw(role, part)
         values = raw * source.factor
         if role.endswith("_corr"):
             return values

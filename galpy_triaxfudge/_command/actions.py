@@ -18,7 +18,7 @@ from .._catalogue.job import Job
 from .._catalogue.layout import Layout
 from .._catalogue.scratch import require_vacant, whole_or_nothing
 from .._catalogue.sky import SOLAR_MOTIONS
-from .._catalogue.sources import Source, describe
+from .._catalogue.sources import ColumnSource, describe
 from .._catalogue.stream import EVERY_ROW, Transfer
 from .._core import Regularity, Status
 from .._gravity.suitability import WAYS_FORWARD
@@ -100,7 +100,8 @@ def _words(text: str) -> list[str]:
 def _row_range(text: str) -> slice:
     match = re.fullmatch(r"(\d*):(\d*)", text)
     if match:
-        start, stop = int(match[1] or 0), int(match[2]) if match[2] else None
+        start = int(match[1] or 0)
+        stop = int(match[2]) if match[2] else None
         if stop is None or start <= stop:
             return slice(start, stop)
     raise argparse.ArgumentTypeError("give START:STOP, counted from 0 and without STOP itself")
@@ -151,6 +152,7 @@ def _solver(options: argparse.Namespace) -> Solver:
         if vars(options)[unused] is not None:
             flag = unused.replace("_", "-")
             raise ValueError(f"The {options.method} method {reason}. Leave out --{flag}.")
+
     pot = with_gala_converted(load_potential(options.potential), options.ro, options.vo)
     ro, vo = shared_scales(terms_of(pot))
     settings = {"ro": ro or options.ro, "vo": vo or options.vo}
@@ -160,6 +162,7 @@ def _solver(options: argparse.Namespace) -> Solver:
         settings["delta"] = tuple(d * UNITS["length"] for d in (0.0, *options.delta)[-2:])
     if options.pattern_speed is not None:
         settings["pattern_speed"] = options.pattern_speed * UNITS["velocity"] / UNITS["length"]
+
     method = METHODS[options.method]
     try:
         return method(pot, convention=options.convention, threads=options.threads, **settings)
@@ -167,7 +170,7 @@ def _solver(options: argparse.Namespace) -> Solver:
         raise ValueError(str(error).replace(WAYS_FORWARD, OWN_WAYS_FORWARD)) from None
 
 
-def _report_input(job: Job, sources: Mapping[str, Source]) -> None:
+def _report_input(job: Job, sources: Mapping[str, ColumnSource]) -> None:
     print(*describe(sources), sep="\n")
     settings = job.settings(sources)
     print(f"Sun: {settings['TF_SUN']}" if "TF_SUN" in settings else f"{settings['TF_HAND']}-handed")
@@ -183,15 +186,18 @@ class _Summary:
     """What is kept of the chunks: counts, and an even share of the stars if they are drawn."""
 
     def __init__(self, options: argparse.Namespace, rows: int) -> None:
-        self.options, self.rows = options, rows
+        self.options = options
+        self.rows = rows
         self.counts = Counter(dict.fromkeys([*MEANINGS.values(), UNSAMPLED], 0))
         self.drawn: list[np.ndarray] = []
 
     def note(self, table: Table) -> None:
-        table.meta["TF_POT"], prefix = self.options.potential, self.options.prefix
+        table.meta["TF_POT"] = self.options.potential
+        prefix = self.options.prefix
         status = np.asarray(table[f"{prefix}status"])
         for code, meaning in MEANINGS.items():
             self.counts[meaning] += int(np.count_nonzero(status == code.value))
+
         if f"{prefix}regularity" in table.colnames:
             for verdict in list(Regularity)[2:]:
                 count = np.count_nonzero(table[f"{prefix}regularity"] == verdict.value)

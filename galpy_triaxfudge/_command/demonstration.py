@@ -10,7 +10,8 @@ from .._core import OrbitClass, Regularity
 from .._solvers.classes import actionAngleTriaxialSpectral
 from .._solvers.solution import CLASS_NAMES
 
-RO, VO = 8.0, 220.0
+RO = 8.0
+VO = 220.0
 TOLERANCE = 1e-3
 SHOWN = 12
 HEADING = """\
@@ -35,12 +36,14 @@ def demonstrate(show_all: bool) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Of \d+ stars")  # the verdicts below say more
         found = solver.solve(clusters)
+
     assert found.regularity is not None
     radii = clusters.r(quantity=False)
     numbers = np.column_stack([np.asarray(found.actions), np.asarray(found.error).max(axis=1)])
     rows = np.argsort(radii)
     if not show_all:
         rows = rows[np.linspace(0, rows.size - 1, SHOWN).round().astype(int)]
+
     print(HEADING.format(count=radii.size))
     print(f"{'cluster':<12}{'r':>7}{'J1':>9}{'J2':>9}{'J3':>9}{'+-':>9}  verdict  class")
     for k in rows:
@@ -49,6 +52,7 @@ def demonstrate(show_all: bool) -> None:
         about = f" about {'xyz'[found.axis[k]]}" if found.axis[k] >= 0 else ""
         values = "".join(f"{number:9.1f}" for number in numbers[k])
         print(f"{clusters.name[k]:<12}{radii[k]:7.1f}{values}  {verdict}  {kind}{about}")
+
     print("" if show_all else f"({SHOWN} are shown; --all lists every one)\n")
     for regularity, meaning in MEANINGS.items():
         if count := np.count_nonzero(found.regularity == regularity):

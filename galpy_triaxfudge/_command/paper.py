@@ -40,13 +40,16 @@ def run(options: argparse.Namespace) -> None:
     report.folder.mkdir(parents=True, exist_ok=True)
     if any(report.folder.iterdir()) and not options.overwrite:
         raise ValueError(f"{report.folder} is not empty. Pass --overwrite to replace its figures.")
+
     for job in options.only:
-        start, done = time.monotonic(), len(report.numbers)
+        start = time.monotonic()
+        done = len(report.numbers)
         module = import_module(f".._paper.{JOBS[job]}", __package__)
         getattr(module, job.replace("-", "_"))(report)
         print(f"{job}: {time.monotonic() - start:.0f} s", flush=True)
         for what, theirs, ours in report.numbers[done:]:
             print(f"    {what}: {ours} (paper: {theirs or 'not given'})", flush=True)
+
     numbers = Table(rows=report.numbers, names=("quantity", "paper", "ours"))
     numbers.meta["quick"] = options.quick
     numbers.write(report.folder / "numbers.ecsv", overwrite=True)

@@ -1,5 +1,6 @@
 """The types that cross between floors. They know nothing of galpy, units or the kernel."""
 
-from .estimates import SHAPES, ActionFinder, Estimates, OrbitClass, Regularity, Status, Wanted
+from .estimates import ActionFinder, Conversion, Estimates, Row, Wanted, row
 from .gravity import EnergyGrid, Field, Gravity, Shape, Survey, Symmetry
+from .labels import OrbitClass, Regularity, Status
 from .source import ALWAYS, Array, Cost, Source, Traits

@@ -21,8 +21,8 @@ cpdef enum:  # the verdict on its orbit, also stored
     TRAPPED = 1
     CHAOTIC = 2
 
-cpdef enum:  # what is wanted; each of the first three includes those before it
-    ACTIONS, FREQUENCIES, ANGLES, EXTENTS, EVERYTHING
+cpdef enum:  # how far the integrals are taken; each includes those before it
+    ACTIONS, FREQUENCIES, ANGLES
 
 cpdef enum:  # where the foci come from
     CLOSED_LOOPS, FITTED, GIVEN
@@ -45,6 +45,6 @@ cpdef enum:  # the record of each cell of the energy grid
     CELL_VC2 = 2
     CELL_XY = 3  # d_x - d_y: a cubic in the fraction of the cell, the highest power first
     CELL_YZ = 7  # d_y - d_z
-    CELL_DISC_TILT = 11  # the squared sine of the greatest tilt at which a disc holds a star
+    CELL_DISC_TILT = 11  # the squared sine of the greatest tilt of a star that has the disc's foci
     CELL_DISC = 9  # how much further on the two cubics are for such a star
     CELL_SIZE = 20

@@ -1,129 +1,140 @@
-"""What is known of some stars, and the one interface of every method that finds it."""
+"""What is known of some stars, and the one interface of every method that finds it.
+
+`Estimates` is also the table of fields. Each row gives a field's shape, its unit and how it
+changes with the convention. A new row reaches `Solution`, tables and the command by itself.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from enum import IntEnum
+from dataclasses import dataclass, field, fields
+from enum import Enum, Flag, auto
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import codes
 from .gravity import Gravity
 from .source import Array
 
 
-class OrbitClass(IntEnum):
-    """The four classes of orbit in a triaxial potential; NONE marks a star with no result.
+class Wanted(Flag):
+    """Frequencies come with the actions, and angles with both."""
 
-    Examples
-    --------
-    >>> import galpy_triaxfudge as tf
-    >>> aA = tf.actionAngleTriaxialStaeckelFudge(tf.models.sanders_binney_2015())
-    >>> tf.OrbitClass(aA.solve(1.0, 0.1, 1.1, 0.1, 0.2, 0.0).orbit_class[0]).name
-    'SHORT_AXIS_LOOP'
-    """
-
-    NONE = codes.NO_CLASS
-    BOX = codes.BOX
-    SHORT_AXIS_LOOP = codes.SHORT_AXIS_LOOP
-    INNER_LONG_AXIS_LOOP = codes.INNER_LONG_AXIS_LOOP
-    OUTER_LONG_AXIS_LOOP = codes.OUTER_LONG_AXIS_LOOP
+    ACTIONS = 1
+    FREQUENCIES = 2 | ACTIONS
+    ANGLES = 4 | FREQUENCIES
+    EXTENTS = 8 | ACTIONS
+    DETAILS = 16 | ACTIONS  # the energy, the foci and the limits
+    EVERYTHING = ANGLES | DETAILS  # that `solve` returns
 
 
-class Status(IntEnum):
-    """How far a star's result can be trusted.
+class Conversion(Enum):
+    """How a field's three values go from the ellipsoidal convention to galpy's (Table 1)."""
 
-    Examples
-    --------
-    >>> import galpy_triaxfudge as tf
-    >>> aA = tf.actionAngleTriaxialStaeckelFudge(tf.models.sanders_binney_2015())
-    >>> print(aA.solve(1.0, 0.1, 1.1, 0.1, 0.2, 0.0).status <= tf.Status.MIXED)  # the valid stars
-    [ True]
-    """
-
-    OK = codes.OK
-    #: Valid, but the limits match no class exactly; the nearest class is given.
-    MIXED = codes.MIXED
-    #: The star can escape; its results are NaN.
-    UNBOUND = codes.UNBOUND
-    #: The input is masked or not finite, or the potential is not finite; the results are NaN.
-    INVALID = codes.INVALID
-    #: The results are the best that were found, but missed their tolerance.
-    NOT_CONVERGED = codes.NOT_CONVERGED
+    NONE = auto()
+    LIKE_ACTIONS = auto()
+    LIKE_ERRORS = auto()  # the same, but never negative
+    LIKE_FREQUENCIES = auto()
+    LIKE_ANGLES = auto()  # the same, and then wrapped
 
 
-class Regularity(IntEnum):
-    """The spectral solver's verdict on an orbit.
-
-    Examples
-    --------
-    >>> import galpy_triaxfudge as tf
-    >>> aA = tf.actionAngleTriaxialSpectral(tf.models.sanders_binney_2015(), tol=1e-3)
-    >>> print(aA.solve(1.0, 0.1, 1.1, 0.1, 0.2, 0.0).regularity == tf.Regularity.REGULAR)
-    [ True]
-    """
-
-    #: It could not be followed, or was neither clearly ordered nor chaotic within ``periods``.
-    UNKNOWN = codes.UNKNOWN
-    #: It has three independent frequencies, and so has actions.
-    REGULAR = codes.REGULAR
-    #: It is ordered, but librates about a resonance.
-    TRAPPED = codes.TRAPPED
-    #: A neighbouring orbit parts from it exponentially.
-    CHAOTIC = codes.CHAOTIC
+class Row(NamedTuple):
+    shape: tuple[int, ...]  # for one star
+    kind: str | None  # of its unit, such as "length"; None for an int8 label
+    columns: str = ""  # its names in a table; with none it stays inside the package
+    conversion: Conversion = Conversion.NONE
+    by_fudge: Wanted | None = None  # when the fudge fills it
+    only_if_full: bool = False  # whether a catalogue leaves it out by default
+    blank: float = np.nan  # for a star with no result
 
 
-class Wanted(IntEnum):
-    ACTIONS = codes.ACTIONS
-    FREQUENCIES = codes.FREQUENCIES  # with the actions
-    ANGLES = codes.ANGLES  # with both
-    EXTENTS = codes.EXTENTS
-    EVERYTHING = codes.EVERYTHING  # all but the extents
+def row(shape: tuple[int, ...], kind: str | None, columns: str = "", **rest: Any) -> Any:
+    return field(default=None, metadata={"row": Row(shape, kind, columns, **rest)})
 
 
-# The values that are wanted, and the shape of each for one star.
-SHAPES: dict[Wanted, dict[str, tuple[int, ...]]] = {Wanted.ACTIONS: {"actions": (3,)}}
-SHAPES[Wanted.FREQUENCIES] = SHAPES[Wanted.ACTIONS] | {"frequencies": (3,)}
-SHAPES[Wanted.ANGLES] = SHAPES[Wanted.FREQUENCIES] | {"angles": (3,)}
-SHAPES[Wanted.EXTENTS] = SHAPES[Wanted.ACTIONS] | {"eccentricity": (), "extents": (3,)}
-SHAPES[Wanted.EVERYTHING] = SHAPES[Wanted.ANGLES] | dict(energy=(), delta=(2,), limits=(3, 2))
+_ALWAYS = {"by_fudge": Wanted.ACTIONS}
+_DETAIL = {"by_fudge": Wanted.DETAILS, "only_if_full": True}
+_LIMITS = "lambda_min lambda_max mu_min mu_max nu_min nu_max"
 
 
+@dataclass(eq=False, kw_only=True)
 class Estimates:
-    """Named arrays, with a star in each place of their last axis. Absent ones are not set.
+    """Arrays with a star in each place of their last axis. A field that is absent is None.
 
-    Values are in natural units and the ellipsoidal convention, and NaN for a star with no class.
-    The actions and the first four labels, which are int8, are always there.
+    Values are in natural units and the ellipsoidal convention. The actions, the class, the axis,
+    the sense and the status are always there. The rows are in the order of a table's columns.
     """
 
-    status: Array
-    orbit_class: Array
-    axis: Array
-    sense: Array
-    ranks: Array  # (3, n), of each principal axis: 0 for the long one, which is x if this is absent
-    actions: Array  # (3, n), as are the next three
-    frequencies: Array
-    angles: Array
-    errors: Array  # of the actions
-    energy: Array
-    delta: Array  # (2, n)
-    limits: Array  # (3, 2, n)
-    eccentricity: Array
-    extents: Array  # (3, n): the greatest height, the pericentre and the apocentre
-    regularity: Array
-    resonance: Array  # (3, n), in galpy's slots
-    lyapunov: Array
-    axisymmetric: Array  # 1 where the circulation is the angular momentum about z itself
+    actions: Array = row((3,), "action", "J1 J2 J3", conversion=Conversion.LIKE_ACTIONS, **_ALWAYS)
+    frequencies: Array = row(
+        (3,),
+        "frequency",
+        "Omega1 Omega2 Omega3",
+        conversion=Conversion.LIKE_FREQUENCIES,
+        by_fudge=Wanted.FREQUENCIES,
+    )
+    angles: Array = row(
+        (3,),
+        "angle",
+        "theta1 theta2 theta3",
+        conversion=Conversion.LIKE_ANGLES,
+        by_fudge=Wanted.ANGLES,
+    )
+    orbit_class: Array = row((), None, "orbit_class", **_ALWAYS)
+    axis: Array = row((), None, "axis", only_if_full=True, **_ALWAYS)
+    sense: Array = row((), None, "sense", only_if_full=True, **_ALWAYS)
+    status: Array = row((), None, "status", **_ALWAYS)
+    energy: Array = row((), "energy", "energy", **_DETAIL)
+    delta: Array = row((2,), "length", "delta1 delta2", **_DETAIL)
+    limits: Array = row((3, 2), "area", _LIMITS, **_DETAIL)
+    error: Array = row(
+        (3,), "action", "J1_error J2_error J3_error", conversion=Conversion.LIKE_ERRORS
+    )
+    regularity: Array = row((), None, "regularity", blank=-1)
+    resonance: Array = row((3,), None, "n1 n2 n3", blank=0)  # already in galpy's order
+    lyapunov: Array = row((), "frequency", "lyapunov")
 
-    def __init__(self, **arrays: Array) -> None:
-        vars(self).update(arrays)
+    eccentricity: Array = row((), "ratio", by_fudge=Wanted.EXTENTS)
+    extents: Array = row((3,), "length", by_fudge=Wanted.EXTENTS)  # z_max, r_peri and r_apo
+    ranks: Array = row((3,), None, **_ALWAYS)  # of each principal axis, 0 for the long one
+    in_disc: Array = row((), None, **_ALWAYS)  # 1 if the star has the disc's own foci
+    axisymmetric: Array = row((), None, **_ALWAYS)  # 1 where the circulation is L_z itself
+
+    @classmethod
+    @cache
+    def rows(cls) -> dict[str, Row]:
+        return {each.name: each.metadata["row"] for each in fields(cls)}
+
+    @classmethod
+    def for_fudge(cls, wanted: Wanted, count: int) -> "Estimates":
+        """Return room for what the fudge fills."""
+        layout = _fudge_layout(wanted)
+        return cls(**{name: np.empty((*shape, count), kind) for name, shape, kind in layout})
+
+    @property
+    def present(self) -> dict[str, Array]:
+        return {name: array for name, array in vars(self).items() if array is not None}
+
+    def has(self, name: str) -> bool:
+        return getattr(self, name) is not None
+
+    def add_blank(self, *names: str) -> None:
+        """Add fields, as they are for stars with no result."""
+        for name in names:
+            own = self.rows()[name]
+            dtype = float if own.kind else np.int8
+            setattr(self, name, np.full((*own.shape, self.status.size), own.blank, dtype))
+
+    def only(self, *names: str) -> "Estimates":
+        return type(self)(**{name: getattr(self, name) for name in names})
 
     def map(self, change: Callable[[Array], Array]) -> "Estimates":
-        return Estimates(**{name: change(array) for name, array in vars(self).items()})
+        return type(self)(**{name: change(array) for name, array in self.present.items()})
 
     def copy(self) -> "Estimates":
         return self.map(np.copy)
 
-    def blank(self, count: int) -> "Estimates":
+    def room_for(self, count: int) -> "Estimates":
         """Return room for the same fields of so many stars."""
         return self.map(lambda array: np.empty((*array.shape[:-1], count), array.dtype))
 
@@ -131,13 +142,22 @@ class Estimates:
         return self.map(lambda array: array[..., stars])
 
     def __setitem__(self, stars: Array | slice, other: "Estimates") -> None:
-        for name, array in vars(other).items():
+        for name, array in other.present.items():
             getattr(self, name)[..., stars] = array
 
     @property
     def stacked(self) -> Array:
         """The actions, frequencies and angles, (3, 3, n)."""
         return np.array([self.actions, self.frequencies, self.angles])
+
+
+@cache
+def _fudge_layout(wanted: Wanted) -> list[tuple[str, tuple[int, ...], type]]:
+    return [
+        (name, own.shape, float if own.kind else np.int8)
+        for name, own in Estimates.rows().items()
+        if own.by_fudge and own.by_fudge in wanted
+    ]
 
 
 class ActionFinder(ABC):

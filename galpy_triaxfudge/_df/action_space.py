@@ -17,22 +17,33 @@ Density = Callable[[Array], Array]  # f at actions (3, n)
 STEP = 0.125
 LOG_SIZES = np.arange(np.log(1e-10), np.log(1e16), STEP)
 LEAST_SLOPE = 0.01  # shells must fall at least as this power of their size, or the mass diverges
-NODES, OTHER_NODES = 24, 19  # along each side of a shell's triangle
+# Along each side of a shell's triangle.
+NODES = 24
+OTHER_NODES = 19
 MOST_MISMATCH = 1e-5  # between those two rules, for an f that they resolve
 LEAST_FILLING = 0.05  # of the triangle; a model that fills less is cold
-RAYS, RAYS_AT_ONCE, MOST_RAYS = 2**12, 2**6, 2**17  # more only while f is zero on all
-RAY_STEP, RAY_CORE = 0.005, 8.0  # in asinh(ln size / RAY_CORE): 4% at the potential's scale
+# More only while f is zero on all.
+RAYS = 2**12
+RAYS_AT_ONCE = 2**6
+MOST_RAYS = 2**17
+# In asinh(ln size / RAY_CORE): 4% at the potential's scale.
+RAY_STEP = 0.005
+RAY_CORE = 8.0
 ORDER = 8  # of the differences along a ray that measure roughness
 MOST_ROUGHNESS = 1e-5  # of the greatest shell so far, in a smooth model
 MARGIN = 2.0  # in ln size, around a rough shell
-CLIMBS, SUMMITS, DRAWN = 60, 32, 48  # steps uphill; and components put at peaks, and by mass
+# Steps uphill; and components put at peaks, and by mass.
+CLIMBS = 60
+SUMMITS = 32
+DRAWN = 48
 WIDTHS = (0.1, 0.01)  # in ln J, of the first components at a peak
-ROUNDS, POINTS = 12, 2**15
+ROUNDS = 12
+POINTS = 2**15
 
 
 class Peaks(NamedTuple):
     proposal: Mixture  # for ln J
-    guide: Mixture  # for J: a likeness of f that is nowhere zero
+    guide: Mixture  # for J: an imitation of f that is nowhere zero
     resolved: bool  # by `shells`, as a cold but smooth model may be
 
 
@@ -45,7 +56,8 @@ def shells(f: Density, scale: float, order: int = NODES) -> tuple[Array, float]:
     nodes, weights = leggauss(order)
     # Squared sines crowd the nodes towards the triangle's sides, where a cold model lives.
     angles = 0.25 * np.pi * (nodes + 1.0)
-    nodes, weights = np.sin(angles) ** 2, 0.25 * np.pi * weights * np.sin(2.0 * angles)
+    nodes = np.sin(angles) ** 2
+    weights = 0.25 * np.pi * weights * np.sin(2.0 * angles)
     a, b = (grid.ravel() for grid in np.meshgrid(nodes, nodes))
     area = np.outer(weights, weights).ravel() * a
     sizes = scale * np.exp(LOG_SIZES)
@@ -78,27 +90,34 @@ def _search(f: Density, scale: float) -> tuple[Array, Array, Array, Array]:
     """
     first, last = np.arcsinh(LOG_SIZES[[0, -1]] / RAY_CORE)
     t = np.arange(first, last, RAY_STEP)
-    total, rough = np.zeros(t.size), np.zeros(t.size - ORDER)
-    crests, drawn, masses = [], [], []
+    total = np.zeros(t.size)
+    rough = np.zeros(t.size - ORDER)
+    crests = []
+    drawn = []
+    masses = []
     for start in range(0, MOST_RAYS, RAYS_AT_ONCE):
         if start >= RAYS and total.any():
             break
         u = sobol_points(4, 0, RAYS if start < RAYS else MOST_RAYS)[:, start : start + RAYS_AT_ONCE]
         normal = ndtri(u[:2])
         a, b = expit(2.5 * normal)
-        rays, area = _triangle(a, b), a * a * (1 - a) * b * (1 - b) * np.exp(0.5 * sum(normal**2))
+        rays = _triangle(a, b)
+        area = a * a * (1 - a) * b * (1 - b) * np.exp(0.5 * sum(normal**2))
         sizes = np.exp(RAY_CORE * np.sinh(t - RAY_STEP * u[2, :, None]))
         values = f(((scale * rays)[..., None] * sizes).reshape(3, -1)).reshape(sizes.shape)
         mass = values * sizes * sizes * sizes * np.cosh(t)
         total += area @ mass
         rough += area @ np.abs(np.diff(mass, ORDER)) / 2**ORDER
-        here, sides = values[:, 1:-1], values[:, 2:] + values[:, :-2]
+        here = values[:, 1:-1]
+        sides = values[:, 2:] + values[:, :-2]
         crest = 1 + np.argmax((here > 0.505 * sides) * mass[:, 1:-1], axis=1)
         below = np.cumsum(mass, axis=1)
-        pick, every = np.argmax(below >= (u[3] * below[:, -1])[:, None], axis=1), range(a.size)
+        pick = np.argmax(below >= (u[3] * below[:, -1])[:, None], axis=1)
+        every = range(a.size)
         crests.append(np.log(rays * sizes[every, crest])[:, crest > 1])
         drawn.append(np.log(rays * sizes[every, pick]))
         masses.append(area * below[:, -1])
+
     ahead = maximum_filter1d(total, 2 * round(MARGIN / RAY_CORE / RAY_STEP))
     middle = slice(ORDER // 2, -ORDER // 2)
     where = rough > MOST_ROUGHNESS * np.maximum.accumulate(ahead)[middle]
@@ -112,7 +131,8 @@ def _summits(target: Density, z: Array, random: np.random.Generator) -> Array:
     for step in np.geomspace(*WIDTHS, CLIMBS):
         trial = z + step * random.normal(size=z.shape)
         there = target(trial)
-        z, height = np.where(there > height, trial, z), np.maximum(there, height)
+        z = np.where(there > height, trial, z)
+        height = np.maximum(there, height)
     found: list[Array] = []
     while height.any() and len(found) < SUMMITS:
         found.append(z[:, np.argmax(height)])
@@ -122,7 +142,8 @@ def _summits(target: Density, z: Array, random: np.random.Generator) -> Array:
 
 def find_peaks(f: Density, scale: float, search: bool) -> Peaks | None:
     """Return None for an f that is smooth and broad; without ``search``, it has no narrow bump."""
-    (masses, filling), (others, _) = shells(f, scale), shells(f, scale, OTHER_NODES)
+    masses, filling = shells(f, scale)
+    others, _ = shells(f, scale, OTHER_NODES)
     resolved = np.abs(masses - others).sum() < MOST_MISMATCH * masses.sum()
     broad = resolved and filling > LEAST_FILLING
     if broad and not search:
@@ -147,11 +168,13 @@ def find_peaks(f: Density, scale: float, search: bool) -> Peaks | None:
     proposal = defended(np.ones(widths.size - 1), means, widths[:, None, None] ** 2 * np.eye(3))
     for _ in range(ROUNDS):
         z = proposal.draw(random.random((3 + SPARE, POINTS)))
-        weights, last = target(z) / proposal.density(z), proposal
+        weights = target(z) / proposal.density(z)
+        last = proposal
         proposal = proposal.adapted(z, weights)
     if not weights.any():
         raise ValueError("f has too narrow a peak to integrate.")
-    z, weights = z[:, weights > 0.0], weights[weights > 0.0]
+    z = z[:, weights > 0.0]
+    weights = weights[weights > 0.0]
     mass, points, means, shapes = last.split(z, weights / weights.max(), scale * np.exp(z))
     kept = points > 2 * len(z)
     mass *= weights.max() / POINTS / (2.0 * np.pi) ** 3

@@ -72,7 +72,8 @@ class triaxialActiondf(LocalModel):
             raise TypeError(f"f must be a function of three actions, not {f!r}.")
         self._take_scales(aA, ro, vo)
         odd_parts = read_odd_parts(odd, self._backend.gravity.symmetry)
-        finder, threads = self._backend.finder, self._backend.thread_count
+        finder = self._backend.finder
+        threads = self._backend.thread_count
         self._space = PhaseSpace(f, odd_parts, finder, threads, self._may_hide_peaks)
 
     def __call__(self, *args: Orbit | Numbers, xv: Numbers | None = None, **units: Any) -> Array:
@@ -221,11 +222,13 @@ class triaxialActiondf(LocalModel):
         >>> print(f"{df.project(1.0, 0.0, inclination=1.0).dispersion:.1f}")
         0.4
         """
-        scales, tol = self._scales(**units), check_tolerance(tol)
+        scales = self._scales(**units)
+        tol = check_tolerance(tol)
         view = dict(inclination=(inclination, "angle"), azimuth=(azimuth, "angle"))
         angles = read_points(scales, **view)
         if angles.ndim > 1 or not np.isfinite(angles).all():
             raise ValueError("inclination and azimuth must each be one finite angle.")
+
         find = partial(
             project, self._space_within(tol), self._profile, frame=sky_frame(*angles), tol=tol
         )
@@ -261,11 +264,14 @@ class triaxialActiondf(LocalModel):
         >>> df.sample(100, seed=1, rmax=2.0).shape
         (100,)
         """
-        scales, count = self._scales(**units), check_count(n, "n", 1)
-        rmin, rmax = 0.0 if rmin is None else rmin, np.inf if rmax is None else rmax
+        scales = self._scales(**units)
+        count = check_count(n, "n", 1)
+        rmin = 0.0 if rmin is None else rmin
+        rmax = np.inf if rmax is None else rmax
         low, high = read_points(scales, rmin=(rmin, "length"), rmax=(rmax, "length"))
         if not 0.0 <= low < high:
             raise ValueError("There is no mass in the range: it needs 0 <= rmin < rmax.")
+
         xv = draw(self._rough, self._profile, count, low, high, np.random.default_rng(seed))
         physical = {"ro": scales.ro, "vo": scales.vo} if scales.physical else {}
         orbit = Orbit(to_cylindrical(xv).T, **physical)

@@ -16,7 +16,9 @@ Chart = Callable[[Array], tuple[Array, Array, Array]]
 # By the number of dimensions: components, particles, and their moves at each blur.
 EFFORT = {3: (32, 2**11, 4), 4: (64, 2**12, 5), 6: (256, 2**15, 6)}
 BLURS = 0.5 * 0.65 ** np.arange(20)  # as shares of a peak's distance from zero action
-FIRST_DRAWS, FIRST_STEP, ACCEPTANCE = 4, 0.1, 0.25
+FIRST_DRAWS = 4
+FIRST_STEP = 0.1
+ACCEPTANCE = 0.25
 WIDENING = 1.8  # of the shapes in six dimensions, where tori curve away between the components
 FITS = 20  # steps that fit the mixture to the particles
 SHARP_ROUNDS = 6  # then with f itself; in six dimensions its weights are too noisy to help
@@ -30,7 +32,8 @@ def anneal(space: PhaseSpace, chart: Chart, d: int) -> Mixture:
     It is fitted to particles that follow the blurred peaks by sequential Monte Carlo.
     """
     assert space.peaks is not None
-    guide, random = space.peaks.guide, np.random.default_rng(SEED)
+    guide = space.peaks.guide
+    random = np.random.default_rng(SEED)
     components, count, moves = EFFORT[d]
     spread = (guide.means**2).sum(axis=1)[:, None, None] * np.eye(3)
     narrowest = np.sqrt(np.min(np.linalg.eigvalsh(guide.shapes)[:, 0].clip(0) / spread[:, 0, 0]))
@@ -44,7 +47,8 @@ def anneal(space: PhaseSpace, chart: Chart, d: int) -> Mixture:
 
     whole = Mixture(np.ones(1), np.zeros((1, d)), np.eye(d)[None])
     z = random.normal(size=(d, FIRST_DRAWS * count))
-    (_, height), step = to_cube(z), FIRST_STEP
+    _, height = to_cube(z)
+    step = FIRST_STEP
     for blur in BLURS[: 1 + np.count_nonzero(narrowest < BLURS)]:
         blurred = Mixture(guide.shares, guide.means, guide.shapes + blur**2 * spread)
         new = target(z, blurred)
@@ -52,14 +56,16 @@ def anneal(space: PhaseSpace, chart: Chart, d: int) -> Mixture:
             return whole
         below = np.cumsum(np.divide(new, height, out=np.zeros_like(new), where=new > 0.0))
         chosen = np.searchsorted(below, below[-1] * (np.arange(count) + 0.5) / count)
-        z, height = z[:, chosen], new[chosen]
+        z = z[:, chosen]
+        height = new[chosen]
         for _ in range(moves):  # Metropolis, by the difference between two other particles
             jump = z[:, random.permutation(count)] - z[:, random.permutation(count)]
             jump += FIRST_STEP * random.normal(size=z.shape)
             trial = z + step * random.lognormal(size=count) * jump
             there = target(trial, blurred)
             taken = there > height * random.random(count)
-            z, height = np.where(taken, trial, z), np.where(taken, there, height)
+            z = np.where(taken, trial, z)
+            height = np.where(taken, there, height)
             step *= np.exp(taken.mean() - ACCEPTANCE)
     shapes = np.tile(np.diag(z.var(axis=1) + step**2) / components ** (2 / d), (components, 1, 1))
     means = np.vstack([whole.means, z.T[:: count // components]])

@@ -97,6 +97,7 @@ def integrate(
                 worst[open_] = np.maximum(now, 0.5 * worst[open_] * (used < MOST_POINTS))
             found.append((results, errors, worst, ~quarters.any(axis=(1, 2))))
             progress.advance(items.size)
+
     results, errors, worst, empty = (np.concatenate(part) for part in zip(*found, strict=True))
     if empty.any():
         errors[empty] = np.nan

@@ -153,7 +153,8 @@ class triaxialDoublePowerLawdf(triaxialActiondf):
         vo: Scale = None,
     ) -> None:
         self._take_scales(aA, ro, vo)
-        amp, J0 = _number(amp, "amp", above=0.0), _scale_action(J0, self._scales())
+        amp = _number(amp, "amp", above=0.0)
+        J0 = _scale_action(J0, self._scales())
         slopes = _number(alpha, "alpha", below=3.0), _number(beta, "beta")
         zeta_inner = zeta if zeta_inner is None else zeta_inner
         inner = _WeightedSum(zeta_inner, eta if eta_inner is None else eta_inner)

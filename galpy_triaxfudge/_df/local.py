@@ -62,7 +62,8 @@ class LocalModel(df):
     def _take_scales(self, aA: Solver | None, ro: Scale, vo: Scale) -> None:
         self._backend = backend_of(aA)
         self._backend.require_static("A distribution function")
-        own, solvers = parse_scales(ro, vo), _galpy.set_scales_of(aA)
+        own = parse_scales(ro, vo)
+        solvers = _galpy.set_scales_of(aA)
         require_same_scales("The model", own, "the solver", solvers)
         require_same_scales("The model", own, "the potential", self._backend.potential_scales)
         df.__init__(self, ro=own[0] or solvers[0], vo=own[1] or solvers[1])

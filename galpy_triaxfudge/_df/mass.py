@@ -20,7 +20,9 @@ from .radial import STEP, Profile, cell_edges, octant, octant_stars
 FIRST_POINTS = 2**12
 SAFETY = 2.5  # times the estimated error, which rests on only four parts and so is itself rough
 NEGLIGIBLE = 1e-9  # of the greatest shell's mass
-ACTION_POINTS, ACTION_TOL = 2**17, 1e-3  # for a peaked f
+# For a peaked f.
+ACTION_POINTS = 2**17
+ACTION_TOL = 1e-3
 MOST_DISCREPANCY = 0.05  # between the two masses of a peaked f, before it draws a warning
 
 
@@ -30,7 +32,8 @@ def _itself(means: Array) -> tuple[Array, Array]:
 
 def _with_tails(shells: Array) -> Array:
     """Sum along the last axis, and beyond both its ends."""
-    ends, before = shells[..., [0, -1]], shells[..., [1, -2]]
+    ends = shells[..., [0, -1]]
+    before = shells[..., [1, -2]]
     falling = (ends > 0.0) & (before > ends)
     tails = np.divide(ends**2, before - ends, out=np.zeros_like(ends), where=falling)
     return shells.sum(axis=-1) + tails.sum(axis=-1)
@@ -38,7 +41,8 @@ def _with_tails(shells: Array) -> Array:
 
 def action_space_mass(space: PhaseSpace) -> float:
     """Return (2 pi)**3 times the integral of f over all positive actions."""
-    f, scale = partial(even_part, space.f), space.gravity.grid.action_scale
+    f = partial(even_part, space.f)
+    scale = space.gravity.grid.action_scale
     masses, _ = shells(f, scale)  # the true mass of section 5.1
     ends = ("small", "rise more slowly"), ("large", "fall faster")
     for diverges, (where, rate) in zip(diverging_ends(masses), ends, strict=True):

@@ -64,7 +64,8 @@ class Mixture:
         return np.concatenate([self._parts(block).sum(axis=0) for block in self._blocks(z)])
 
     def draw(self, u: Array) -> Array:
-        k, (roots, _, _) = np.searchsorted(np.cumsum(self.shares)[:-1], u[0]), self._forms
+        k = np.searchsorted(np.cumsum(self.shares)[:-1], u[0])
+        roots, _, _ = self._forms
         steps = ndtri(u[SPARE:]) * np.sqrt(-2.0 / np.log(u[1] * u[2]))
         return self.means[k].T + np.einsum("nij,jn->in", roots[k], steps)
 
@@ -76,12 +77,14 @@ class Mixture:
 
     def split(self, z: Array, weights: Array, y: Array) -> tuple[Array, Array, Array, Array]:
         """Return each component's weight, effective points, and mean and covariance of ``y``."""
-        sums, squares = np.zeros((self.shares.size, (len(y) + 1) ** 2)), 0.0
+        sums = np.zeros((self.shares.size, (len(y) + 1) ** 2))
+        squares = 0.0
         for at, weight, values in zip(*map(self._blocks, (z, weights, y)), strict=True):
             parts = self._parts(at)
             parts *= weight / parts.sum(axis=0)
             sums += parts @ _monomials(values).T
             squares += np.einsum("kn,kn->k", parts, parts)
+
         total = np.maximum(sums[:, 0], 1e-300)
         moments = (sums / total[:, None]).reshape(-1, len(y) + 1, len(y) + 1)
         means = moments[:, 0, 1:]

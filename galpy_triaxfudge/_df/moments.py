@@ -15,9 +15,14 @@ from .phase_space import PhaseSpace
 from .velocities import PEAKED_KNEE, hemisphere, run_pilot, speeds, top_speed
 
 FIRST_POINTS = 2**14
-JEANS_STEP, PEAKED_JEANS_STEP = 0.005, 0.001  # of the radius
+# Of the radius.
+JEANS_STEP = 0.005
+PEAKED_JEANS_STEP = 0.001
 # The places of the integrands, and of the results that they give.
-DENSITY, MEAN, SECOND, BY_CLASS = 0, slice(1, 4), slice(4, 13), slice(13, 17)
+DENSITY = 0
+MEAN = slice(1, 4)
+SECOND = slice(4, 13)
+BY_CLASS = slice(13, 17)
 Means = Callable[..., Array]  # an integrand that may also take the factors of its points' volumes
 
 
@@ -60,12 +65,14 @@ def _means(
 
 
 def _finish_moments(means: Array) -> tuple[Array, Array]:
-    results, scales = means.copy(), np.full_like(means, np.inf)
+    results = means.copy()
+    scales = np.full_like(means, np.inf)
     mean = results[..., MEAN] = means[..., MEAN] / means[..., DENSITY, None]
     second = means[..., SECOND] / means[..., DENSITY, None]
     trace = second[..., ::4].sum(axis=-1, keepdims=True)
     results[..., SECOND] = second - (mean[..., None] * mean[..., None, :]).reshape(second.shape)
-    scales[..., DENSITY], scales[..., MEAN] = means[..., DENSITY], np.sqrt(trace)
+    scales[..., DENSITY] = means[..., DENSITY]
+    scales[..., MEAN] = np.sqrt(trace)
     scales[..., SECOND] = trace
     return results, scales
 

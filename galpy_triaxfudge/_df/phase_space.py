@@ -16,7 +16,7 @@ Odd = float | Function | Mapping[str, float | Function] | None
 ODD_ROUNDING = 1e-12  # the share by which the odd part may exceed the even one
 
 
-class Values(NamedTuple):
+class PhaseDensity(NamedTuple):
     even: Array
     odd: Array | None  # it changes sign with the velocity
     orbit_class: Array
@@ -96,10 +96,11 @@ class PhaseSpace:
     def peaks(self) -> Peaks | None:
         return find_peaks(self.where_valid, self.gravity.grid.action_scale, self.may_hide_peaks)
 
-    def at_stars(self, xv: Array) -> Values:
+    def at_stars(self, xv: Array) -> PhaseDensity:
         """Return f in the principal frame: zero for an unbound star, and NaN for an invalid one."""
         found = find_all(self.finder, xv, Wanted.ACTIONS, self.threads)
-        actions, orbit_class = found.actions, found.orbit_class
+        actions = found.actions
+        orbit_class = found.orbit_class
         known = orbit_class >= 0
         if known.all():
             even = even_part(self.f, actions)
@@ -107,7 +108,8 @@ class PhaseSpace:
             even = np.where(found.status == Status.UNBOUND, 0.0, np.nan)
             even[known] = even_part(self.f, actions[:, known])
         if not self.odd_parts:
-            return Values(even, None, orbit_class, actions)
+            return PhaseDensity(even, None, orbit_class, actions)
+
         odd = np.zeros_like(even)
         for about, part in self.odd_parts.items():
             loops = found.axis == about
@@ -116,13 +118,13 @@ class PhaseSpace:
             if not good.all():
                 raise _complaint("odd", values, good, actions[:, loops], "no larger than f")
             odd[loops] = values * found.sense[loops]
-        return Values(even, odd, orbit_class, actions)
+        return PhaseDensity(even, odd, orbit_class, actions)
 
-    def at(self, x: Array, v: Array) -> Values:
+    def at(self, x: Array, v: Array) -> PhaseDensity:
         """Return f at Cartesian ``x`` and ``v``, each of shape (3, ...)."""
         shape = v.shape[1:]
         rows = [row.reshape(-1) for row in (*np.broadcast_to(x, v.shape), *v)]
         xv, _ = principal(self.gravity, rows)
         even, odd, orbit_class, actions = self.at_stars(xv)
         odd = None if odd is None else odd.reshape(shape)
-        return Values(even.reshape(shape), odd, orbit_class.reshape(shape), actions)
+        return PhaseDensity(even.reshape(shape), odd, orbit_class.reshape(shape), actions)

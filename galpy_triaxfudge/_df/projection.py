@@ -17,9 +17,12 @@ LEAST_SLOPE = 0.1  # the density must fall faster than 1 / r by this power
 
 def sky_frame(inclination: float, azimuth: float) -> Array:
     """Return the sky's X and Y, and the direction towards the observer, in galpy's frame."""
-    sin_i, cos_i = np.sin(inclination), np.cos(inclination)
-    sin_a, cos_a = np.sin(azimuth), np.cos(azimuth)
-    X, Y = [-sin_a, cos_a, 0.0], [-cos_i * cos_a, -cos_i * sin_a, sin_i]
+    sin_i = np.sin(inclination)
+    cos_i = np.cos(inclination)
+    sin_a = np.sin(azimuth)
+    cos_a = np.cos(azimuth)
+    X = [-sin_a, cos_a, 0.0]
+    Y = [-cos_i * cos_a, -cos_i * sin_a, sin_i]
     return np.array([X, Y, [sin_i * cos_a, sin_i * sin_a, cos_i]])
 
 
@@ -61,7 +64,8 @@ def project(
 
     def finish(means: Array) -> tuple[Array, Array]:
         density, flux, pressure = np.moveaxis(means, -1, 0)
-        mean, second = flux / density, pressure / density
+        mean = flux / density
+        second = pressure / density
         results = np.stack([density, mean, np.sqrt(second - mean**2)], axis=-1)
         return results, np.stack([density, np.sqrt(second), np.sqrt(second)], axis=-1)
 

@@ -141,9 +141,11 @@ def measure_profile(space: PhaseSpace) -> Profile:
     pilot = run_pilot(space, directions[:, None] * np.exp(log_r)[:, None])
     if space.peaks:
         return _guess_profile(space, log_r)
+
     mass = 4.0 * np.pi * np.exp(3.0 * log_r) * pilot.density
     if not mass.any():
         raise ValueError("The model has no mass: f is zero at every action that was tried.")
+
     share = np.maximum(mass / mass.max(), EMPTY)
     knee = np.interp(log_r, log_r[mass > 0.0], pilot.knee[mass > 0.0])
     return Profile(log_r, np.log(share) + np.log(mass.max()), knee)

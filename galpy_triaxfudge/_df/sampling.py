@@ -19,10 +19,14 @@ BATCH = 2**16
 MOST_TRIALS = 20_000  # for each star; a model that needs more is too cold for this method
 LEAST_BATCHES = 2  # so that the bound on the weights is well known even for a small sample
 PEAKED_TRIALS = 1500  # the most for each star, where they are led to the peaks
-MOST_EXCESS, SHOT_NOISE = 0.02, 0.5  # of the mass; and of 1 / sqrt(count), if that is less
+# Of the mass; and of 1 / sqrt(count), if that is less.
+MOST_EXCESS = 0.02
+SHOT_NOISE = 0.5
 NO_MASS = "There is no mass between rmin and rmax: f is zero at every star that was tried."
 # The rows of a trial: its star, its weight, and the greatest bound under which it is kept.
-STAR, WEIGHT, LIMIT = slice(0, 6), 6, -1
+STAR = slice(0, 6)
+WEIGHT = 6
+LIMIT = -1
 
 
 def _trials(
@@ -52,7 +56,8 @@ def _draw_peaked(
     chart = partial(octant_stars, space, profile, edges)
     mixture = anneal(space, chart, 6)
     allowed = min(MOST_EXCESS, SHOT_NOISE / np.sqrt(count))
-    kept, total = np.zeros((8, count + 1)), 0.0
+    kept = np.zeros((8, count + 1))
+    total = 0.0
     with Progress("Sampling", count) as progress:
         for batch in range(1, LEAST_BATCHES + 1 + PEAKED_TRIALS * max(count, 1000) // BATCH):
             progress.advance(0)
@@ -69,6 +74,7 @@ def _draw_peaked(
             if batch >= LEAST_BATCHES and excess <= allowed * total:
                 break
         progress.advance(count)
+
     if kept[LIMIT, -1] == 0.0:
         raise ValueError("f is too sharply peaked to sample." if total else NO_MASS)
     if excess > allowed * total:
@@ -91,8 +97,10 @@ def draw(
         if rmin == 0.0 and rmax == np.inf:
             check_coverage(space, mass)
         return stars
+
     kept: list[Array] = []
-    bound, total = 0.0, 0
+    bound = 0.0
+    total = 0
     with Progress("Sampling", count) as progress:
         for batch in range(1, LEAST_BATCHES + 1 + MOST_TRIALS * max(count, 1000) // BATCH):
             stars, weights = _trials(space, profile, edges, random)
@@ -106,6 +114,7 @@ def draw(
                 raise ValueError(NO_MASS)
             if batch >= LEAST_BATCHES and total >= count:
                 return np.hstack(kept)[STAR, random.permutation(total)[:count]]
+
     raise ValueError(
         f"Fewer than one trial in {MOST_TRIALS} was accepted: f is too sharply peaked to sample."
     )

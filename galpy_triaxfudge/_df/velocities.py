@@ -64,6 +64,7 @@ def run_pilot(space: PhaseSpace, x: Array) -> Pilot:
             "The density diverges, or nearly: the potential has no escape speed, and f falls "
             "too slowly at large actions."
         )
+
     typical = np.divide(weights @ log_share, total, out=np.zeros_like(total), where=total > 0.0)
     knee = np.full_like(total, PEAKED_KNEE) if space.peaks else KNEE * np.exp(typical)
     return Pilot(knee, total / PILOT_POINTS)

@@ -51,28 +51,35 @@ def closed_loop_scatter(
     """
     if loop not in ("short", "long"):
         raise ValueError(f"loop must be 'short' or 'long', not {loop!r}.")
-    probe, which = Probe(aA), int(loop == "long")
-    gravity, energy = probe.gravity, probe.bound_energy(E)
+    probe = Probe(aA)
+    which = int(loop == "long")
+    gravity = probe.gravity
+    energy = probe.bound_energy(E)
     foci, ranks = probe.loops.at(energy)
     if foci[which] == 0.0:
         raise ValueError(
             f"The {loop}-axis loop is a circle, as the potential is symmetric about that axis, so "
             f"delta{which + 1} is 0. Only a loop in another plane can test the foci."
         )
+
     # A loop is launched from the shorter axis of its plane, along which it reaches furthest.
     longer, shorter = np.argsort(ranks)[which : which + 2]
     closed = Plane(gravity.field, shorter, longer).with_energy(energy, gravity.survey)
     if closed is None:
         raise ValueError(f"There is no closed {loop}-axis loop with E = {E}, as in a core.")
+
     size, speed, period = closed
     xv = np.zeros((6, 1))
-    xv[shorter], xv[3 + longer] = size, speed
+    xv[shorter] = size
+    xv[3 + longer] = speed
     track = probe.follow(xv, np.array([period]), POINTS + 1)[:, 0]
     if other is not None:
         foci[1 - which] = probe.number(other, "length", "other")
+
     tried = TRIALS * foci[which]
     if deltas is not None:
         tried = read_natural(deltas, "length", "deltas", probe.scales).ravel()
+
     trials = np.repeat(foci[:, None], tried.size, axis=1)
     trials[which] = tried
     scatter = probe.actions(track[:, :-1], trials, "ellipsoidal")[1 + which].std(axis=-1)

@@ -22,10 +22,12 @@ MOST_PERIODS = 1e5
 
 class Probe:
     def __init__(self, aA: Solver, static: bool = True) -> None:
-        self.solver, self.backend = aA, backend_of(aA)
+        self.solver = aA
+        self.backend = backend_of(aA)
         if static:
             self.backend.require_static("This diagnostic")
-        self.gravity, self.loops = self.backend.gravity, self.backend.prepared.loops
+        self.gravity = self.backend.gravity
+        self.loops = self.backend.prepared.loops
         self.scales = scales_for_call(aA, self.backend.potential_scales)
 
     def number(self, value: Number, kind: str, name: str) -> float:
@@ -35,7 +37,8 @@ class Probe:
         return found.item()
 
     def bound_energy(self, E: Number) -> float:
-        energy, grid = self.number(E, "energy", "E"), self.gravity.grid
+        energy = self.number(E, "energy", "E")
+        grid = self.gravity.grid
         if not grid.energies[0] < energy < grid.energies[-1]:
             raise ValueError(f"No bound orbit has E = {E}. A plain number is in natural units.")
         return energy
@@ -68,8 +71,10 @@ class Probe:
 
     def actions(self, track: Array, deltas: Array, convention: str) -> Array:
         """Return the fudge's actions (3, trials, points) on a track, for foci (2, trials)."""
-        trials, points = deltas.shape[1], track.shape[1]
-        xv, foci = np.tile(track, trials), Foci.given(np.repeat(deltas, points, axis=1))
+        trials = deltas.shape[1]
+        points = track.shape[1]
+        xv = np.tile(track, trials)
+        foci = Foci.given(np.repeat(deltas, points, axis=1))
         found = self.fudge(xv, foci, Wanted.ACTIONS)
         if convention == "galpy":
             in_galpy_convention(found, xv[0] * xv[4] - xv[1] * xv[3])

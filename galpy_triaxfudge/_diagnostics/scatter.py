@@ -213,7 +213,8 @@ def energy_surface(
     (12, 3)
     """
     probe = Probe(aA)
-    gravity, energy = probe.gravity, probe.bound_energy(E)
+    gravity = probe.gravity
+    energy = probe.bound_energy(E)
     _, ranks = probe.loops.at(energy)
     long, middle, short = np.argsort(ranks)
 
@@ -224,7 +225,8 @@ def energy_surface(
     furthest = beyond * brentq(lambda share: spare(share * beyond)[0], 0.0, 1.0)
     counts = check_count(starts, "starts", 1), check_count(angles, "angles", 1)
     shares = np.meshgrid(*((np.arange(n) + 0.5) / n for n in counts), indexing="ij")
-    start, angle = furthest * shares[0].ravel(), 0.5 * np.pi * shares[1].ravel()
+    start = furthest * shares[0].ravel()
+    angle = 0.5 * np.pi * shares[1].ravel()
     xv = np.outer(np.eye(6)[middle], start)
     xv[[3 + long, 3 + short]] = np.sqrt(2.0 * spare(start)) * [np.cos(angle), np.sin(angle)]
     tracks = _tracks(probe, xv, np.full(start.size, energy), duration, points)

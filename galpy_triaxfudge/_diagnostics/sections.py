@@ -15,7 +15,8 @@ from .probe import MOST_PERIODS, Probe
 
 SAMPLES = 200  # in a period; a spline through them finds each crossing
 LEG = 20  # periods that are integrated at once
-C_TOLERANCE, PYTHON_TOLERANCE = 1e-11, 1e-9
+C_TOLERANCE = 1e-11
+PYTHON_TOLERANCE = 1e-9
 NODES = 0.5 - 0.5 * np.cos(np.pi * (np.arange(60) + 0.5) / 60)  # across a coordinate's range
 SLACK = 3e-6  # of lambda: a limit this near to a plane reaches it
 
@@ -82,19 +83,25 @@ def surface_of_section(
     >>> tf.diagnostics.surface_of_section(aA, star, integrator="kernel").colnames
     ['position', 'velocity', 'offset']
     """
-    probe, along, tol = Probe(aA), _axis_number(axis), check_tolerance(tol)
+    probe = Probe(aA)
+    along = _axis_number(axis)
+    tol = check_tolerance(tol)
     if not 0.0 < periods <= MOST_PERIODS:
         raise ValueError(f"periods must be above 0 and at most {MOST_PERIODS:g}, not {periods}.")
     if integrator not in ("galpy", "kernel"):
         raise ValueError(f"integrator must be 'galpy' or 'kernel', not {integrator!r}.")
+
     integrate = _by_galpy if integrator == "galpy" else _by_kernel
     xv, first = probe.stars(orbit)
     if xv.shape[1] != 1:
         raise ValueError(f"A surface of section is of one orbit, but {xv.shape[1]} were given.")
+
     legs = int(np.ceil(periods / LEG))
     times = np.linspace(0.0, periods / legs, LEG * SAMPLES) * probe.periods(first.energy[0])
     others = [k for k in range(3) if k != along]
-    track, size, found = xv, 0.0, []
+    track = xv
+    size = 0.0
+    found = []
     with Progress("Orbit", legs) as progress:
         for leg in range(legs):
             track = integrate(probe, track[:, -1], times)
@@ -104,6 +111,7 @@ def surface_of_section(
             when = CubicSpline(times, track[others[1]]).roots(extrapolate=False)
             found.append(CubicSpline(times, track, axis=1)(when[when > 0.0]))
             progress.advance()
+
     points = np.hstack(found)
     points = points[:, np.abs(points[others[0]]) < tol * size]
     columns = dict(position=(points[along], "length"), velocity=(points[3 + along], "velocity"))
@@ -113,12 +121,12 @@ def surface_of_section(
 def _curve(probe: Probe, xv: Array, star: Estimates, along: int) -> Array:
     """Return the distance and speed along an axis, on the stretch of it that each line covers."""
     momenta = np.empty((3, NODES.size, 1))
-    for loops in probe.backend.prepared.loops_about():  # until the order of the axes is the star's
-        fudge = FudgeFinder(loops, Foci.given(star.delta), probe.backend.effort)
-        if np.all(fudge.trace(xv, NODES, momenta).ranks == star.ranks):
-            break
-    limits, gaps = star.limits[..., 0], star.delta[:, 0] ** 2
-    slack, d = SLACK * limits.max(), np.array([gaps.sum(), gaps[1], 0.0])[star.ranks[:, 0]]
+    FudgeFinder(probe.loops, Foci.kept(star), probe.backend.effort).trace(xv, NODES, momenta)
+    limits = star.limits[..., 0]
+    gaps = star.delta[:, 0] ** 2
+    slack = SLACK * limits.max()
+    d = np.array([gaps.sum(), gaps[1], 0.0])[star.ranks[:, 0]]
+
     # On the axis, two coordinates sit at the other axes' d, and the third is d + distance**2.
     fixed = np.sort(np.delete(d, along))[::-1]
     pieces = np.full((2, 3, NODES.size), np.nan)
@@ -162,7 +170,8 @@ def staeckel_curves(aA: Solver, orbit: Orbit, axis: str = "x") -> QTable:
     >>> len(curves), curves.colnames
     (1, ['start', 'position', 'velocity'])
     """
-    probe, along = Probe(aA), _axis_number(axis)
+    probe = Probe(aA)
+    along = _axis_number(axis)
     xv, first = probe.stars(orbit)
     pieces = [_curve(probe, xv[:, [k]], first[np.array([k])], along) for k in range(xv.shape[1])]
     distances, speeds = np.reshape(pieces, (-1, 2, 3 * NODES.size)).swapaxes(0, 1)

@@ -93,7 +93,7 @@ def census(aA: Solver, orbit: Orbit, tol: float = 1e-3, periods: float = 8192) -
         A row for each ``orbit_class`` and ``verdict`` that occurs, with its ``count`` and
         ``share``. ``error`` is the median, and ``error_90`` the 90th percentile, of the largest
         error in one action over the sum of the three. ``own_error`` and ``own_error_90`` measure
-        each action, in galpy's slots, against its own size. ``wrong_family`` is the share whose
+        each action, in galpy's order, against its own size. ``wrong_family`` is the share whose
         axis or sense the fudge mistakes. Only regular orbits have true actions; the others are
         compared with the mean along the orbit.
 
@@ -121,6 +121,7 @@ def census(aA: Solver, orbit: Orbit, tol: float = 1e-3, periods: float = 8192) -
             labels = CLASS_NAMES[kind], verdict.name.lower(), group.sum(), group.mean()
             errors = (np.percentile(k[..., group], [50, 90], axis=-1) for k in (worst, own))
             rows.append([*labels, *next(errors), *next(errors), wrong[group].mean()])
+
     names = "orbit_class verdict count share error error_90 own_error own_error_90 wrong_family"
     table = QTable(rows=rows or None, names=names.split())
     for name in table.colnames[3:]:

@@ -2,12 +2,13 @@
 
 import warnings
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from galpy.util import galpyWarning
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
-from .._core import Array, Gravity, Shape
+from .._core import Array, Gravity, Shape, codes
 from .._gravity.energies import on_axes
 from .._kernel import Fudge, make_field
 from .kernels import Well, double_kernel, single_kernel
@@ -21,11 +22,13 @@ POWER_TOLERANCE = 0.02
 HANDOVER_POWER = 16
 # Where the potential is nearly round, so are its loops, and their foci say little. A loop counts in
 # full if the potential is flattened the same way by this share of its ellipticity, or of FAINT.
-BACKING, FAINT = 0.1, 0.01
+BACKING = 0.1
+FAINT = 0.01
 # An eccentric orbit also crosses every region further in. So the squared foci keep a share of their
 # greatest value there, or of the greatest r**2 times the flattening if that is less. These make
 # radial halo stars steadiest in galpy's Milky Way models, and round bars in round haloes.
-INNER_SHARE, FLATTENING_SHARE = 0.8, 0.4
+INNER_SHARE = 0.8
+FLATTENING_SHARE = 0.4
 BELOW_GRID = 100.0  # of the first cell's vc2: the potential's bottom is no further below the grid
 
 
@@ -41,7 +44,23 @@ class ClosedLoops:
     def __reduce__(self) -> tuple[type, tuple[Gravity, Array, Well | None]]:
         return ClosedLoops, (self.gravity, self.gaps, self.well)
 
-    def kernel(self, error: float = 0.0, in_single: bool = False) -> tuple[Fudge, float]:
+    @cached_property
+    def of_halo(self) -> "ClosedLoops":
+        """The foci of the stars that are not in the disc, given to every star."""
+        return ClosedLoops(self.gravity, self.gaps) if self.well else self
+
+    @cached_property
+    def of_disc(self) -> "ClosedLoops":
+        return ClosedLoops(self.gravity, self.well.gaps) if self.well else self
+
+    def orders_about(self, axis: int = codes.NO_AXIS) -> list["ClosedLoops"]:
+        """Return each order of the axes that an orbit may have, the likeliest first."""
+        if self.well is None:
+            return [self]
+        both = [self.of_halo, self.of_disc]
+        return both[::-1] if self.well.axis == axis else both
+
+    def kernel(self, error: float = 0.0, *, in_single: bool = False) -> tuple[Fudge, float]:
         """Return a kernel whose table may err by that much more, and the zero of its energies."""
         if (error, in_single) not in self._kernels:
             whole = self.gravity.field
@@ -53,8 +72,10 @@ class ClosedLoops:
 
     def at(self, energy: Array | float) -> tuple[Array, Array]:
         """Return delta1 and delta2, which are NaN where no orbit is bound, and the axes' ranks."""
-        flat, grid = np.ravel(energy), self.gravity.grid
-        deltas, ranks = np.empty((2, flat.size)), np.empty((3, flat.size), np.int8)
+        flat = np.ravel(energy)
+        grid = self.gravity.grid
+        deltas = np.empty((2, flat.size))
+        ranks = np.empty((3, flat.size), np.int8)
         self.kernel()[0].foci(flat, deltas, ranks)
         bottom = grid.energies[0] - BELOW_GRID * grid.vc2[0]
         deltas[:, ~((bottom <= flat) & (flat < grid.energies[-1]))] = np.nan
@@ -88,6 +109,7 @@ def _gap(gravity: Gravity, at_scale: Array, a: int, b: int) -> Array:
     grid = gravity.grid
     if at_scale[a] > at_scale[b]:
         return -_gap(gravity, at_scale, b, a)
+
     # Loops are longest across the potential's long axis, and are best launched from there.
     loops, ends_inside, ends_outside = Plane(gravity.field, b, a).family(gravity.survey)
     loops = [loop for loop in loops if grid.energies[0] < loop.energy < grid.energies[-1]]
@@ -99,6 +121,7 @@ def _gap(gravity: Gravity, at_scale: Array, a: int, b: int) -> Array:
             stacklevel=2,
         )
         return MARGIN**2 * np.exp(2.0 * grid.log_r)
+
     log_r_at = PchipInterpolator(grid.energies, grid.log_r)
     log_r = log_r_at([loop.energy for loop in loops])
     gaps = np.array([loop.gap for loop in loops])
@@ -107,6 +130,7 @@ def _gap(gravity: Gravity, at_scale: Array, a: int, b: int) -> Array:
         found = np.exp(CubicSpline(log_r, np.log(gaps))(within))
     else:
         found = CubicSpline(log_r, gaps * np.exp(-2.0 * log_r))(within) * np.exp(2.0 * within)
+
     inner = _power(log_r[:2], gaps[:2], ends_inside)
     outer = min(_power(log_r[-2:], gaps[-2:], ends_outside), 2.0)
     beyond = grid.log_r - within
@@ -125,7 +149,8 @@ def _with_inner_floor(gaps: Array, flattening: Array) -> Array:
 
 def signed_gaps(gravity: Gravity) -> Array:
     """Return each plane's own d_k - d_(k+1), which need not add up to zero."""
-    gaps, (shape, axis) = np.zeros((3, gravity.grid.log_r.size)), gravity.symmetry
+    gaps = np.zeros((3, gravity.grid.log_r.size))
+    shape, axis = gravity.symmetry
     at_scale = on_axes(gravity.field, np.log([gravity.survey.scale]))[:, 0]
 
     def find(k: int) -> None:

@@ -11,11 +11,12 @@ from .._kernel import Fudge, lend_curvature, single
 
 # Single precision serves this far inside and outside a potential's scale, and only energies
 # that differ from the next on the grid by this share of themselves.
-SINGLE_RANGE, LEAST_STEP = 3e4, 1e-5
+SINGLE_RANGE = 3e4
+LEAST_STEP = 1e-5
 
 
 class Well(NamedTuple):
-    """Where a disc holds stars about an axis of its own, and the gaps that they then have."""
+    """The orbits that circle a disc's own axis, against the halo's, and the gaps that they have."""
 
     axis: int
     gaps: Array
@@ -25,7 +26,8 @@ class Well(NamedTuple):
 def _cubics(energies: Array, values: Array) -> Array:
     """Return monotone cubics in the fraction of each cell, the highest power first."""
     slopes = PchipInterpolator(energies, values)(energies, 1)
-    low, high = slopes[:-1] * np.diff(energies), slopes[1:] * np.diff(energies)
+    low = slopes[:-1] * np.diff(energies)
+    high = slopes[1:] * np.diff(energies)
     rise = np.diff(values)
     return np.array([low + high - 2.0 * rise, 3.0 * rise - 2.0 * low - high, low, values[:-1]]).T
 
@@ -43,6 +45,7 @@ def _cells(
         cells[:, codes.CELL_DISC_TILT] = well.tilts
         cubics[codes.CELL_XY + codes.CELL_DISC] = well.gaps[0]
         cubics[codes.CELL_YZ + codes.CELL_DISC] = well.gaps[1]
+
     for first, gap in cubics.items():
         cells[:, first : first + 4] = _cubics(grid.energies, gap) / length**2
     return cells
@@ -54,7 +57,8 @@ def _axes(gravity: Gravity, well: Well | None) -> tuple[int, int, int]:
 
 
 def double_kernel(gravity: Gravity, gaps: Array, well: Well | None, field: Field) -> Fudge:
-    grid, lend = gravity.grid, partial(lend_curvature, field)
+    grid = gravity.grid
+    lend = partial(lend_curvature, field)
     sizes = gravity.centre, grid.scale, grid.energies, _cells(gravity, gaps, well)
     return Fudge(field, *_axes(gravity, well), *sizes, lend)
 
@@ -63,9 +67,13 @@ def single_kernel(
     gravity: Gravity, gaps: Array, well: Well | None, field: Field
 ) -> tuple[Fudge, float]:
     """Return a kernel in the potential's own units, and the zero of its energies."""
-    grid, survey = gravity.grid, gravity.survey
-    length, speed = survey.scale, np.sqrt(survey.vc2)
-    zero, nfw, table = 0.0, None, None
+    grid = gravity.grid
+    survey = gravity.survey
+    length = survey.scale
+    speed = np.sqrt(survey.vc2)
+    zero = 0.0
+    nfw = None
+    table = None
     if field.nfw:
         amp, a, b, c = field.nfw
         nfw = amp / (length * speed**2), a / length, b, c
@@ -73,6 +81,7 @@ def single_kernel(
         far = survey.structure_to if grid.has_no_escape else np.inf
         zero = float(grid.energy_at_radius(np.array(far)))
         table = field.table.in_single_precision(zero, length, speed**2)
+
     energies = (grid.energies - zero) / speed**2
     usable = np.diff(energies) > LEAST_STEP * np.abs(energies[1:])
     usable &= np.abs(np.log(grid.r_max / length)) < np.log(SINGLE_RANGE)

@@ -79,7 +79,8 @@ def _shoot(plane: _ScaledPlane, speed: float, duration: float) -> Array:
         tolerance = max(STEP_TOLERANCE, plane.noise)
         orbit.integrate(times, plane, method="odeint", rtol=tolerance, atol=tolerance)
         R, vR, vT, phi = orbit.getOrbit().T
-        cosine, sine = np.cos(phi), np.sin(phi)
+        cosine = np.cos(phi)
+        sine = np.sin(phi)
         after = int(np.argmax(cosine < 0.0))
         if 3 <= after <= times.size - 3:
             # Cartesian coordinates stay smooth through the pericentre of a thin loop.

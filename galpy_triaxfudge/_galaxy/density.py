@@ -21,8 +21,12 @@ CROWDING = 0.12  # the spheres are as dense in ln r as this power of the mass
 MOST_FALL = 6.0  # in ln mass, from one sphere to the next; a spline would ring at a sharper edge
 TAIL_SLOPES = 0.01, 6.0  # the rates in ln r at which the mass may fall beyond the spheres
 ROUND = 1e-3  # harmonics whose rms is a smaller share of the density are noise
-CELLS, CHECKS = 1024, 64
-LOG_MASS, AXES, HARMONICS = 0, slice(1, 4), slice(4, None)  # the columns of a table
+CELLS = 1024
+CHECKS = 64
+# The columns of a table.
+LOG_MASS = 0
+AXES = slice(1, 4)
+HARMONICS = slice(4, None)
 
 
 class Resolution(NamedTuple):
@@ -36,10 +40,12 @@ def density_at(space: PhaseSpace, profile: Profile, x: Array, frame: Array, coun
 
     The velocities' axes turn with the place, so the errors break no symmetry of the model.
     """
-    r, phi = np.linalg.norm(x, axis=0), np.arctan2(x[1], x[0])
+    r = np.linalg.norm(x, axis=0)
+    phi = np.arctan2(x[1], x[0])
     around = np.array([-np.sin(phi), np.cos(phi), 0.0 * phi])
     x, axes = frame.T @ x, frame.T @ np.array([np.cross(x / r, around, axis=0), around, x / r])
-    u, knee = sobol_points(3, 0, count), np.interp(np.log(r), profile.log_r, profile.knee)
+    u = sobol_points(3, 0, count)
+    knee = np.interp(np.log(r), profile.log_r, profile.knee)
     found = []
     for k in np.array_split(np.arange(r.size), -(-r.size * count // POINTS_AT_ONCE)):
         speed, volume = speeds(u[0], knee[k, None], top_speed(space.gravity, x[:, k])[:, None])
@@ -80,7 +86,8 @@ class Density:
         rho = rho.reshape(log_r.size, -1)
         terms = rho[:, 3:] @ (harmonics(unit, even_terms(level.lmax)) * weights / n).T
         mean = np.maximum(terms[:, 0], np.finfo(float).tiny)
-        log_mass, place = np.log(4.0 * np.pi * mean) + 3.0 * log_r, np.arange(log_r.size)
+        log_mass = np.log(4.0 * np.pi * mean) + 3.0 * log_r
+        place = np.arange(log_r.size)
         log_mass = np.max(log_mass - MOST_FALL * np.abs(place - place[:, None]), axis=1)
         shape = np.hstack([rho[:, :3], terms[:, 1:]]) / mean[:, None]
         return cls(log_r, np.column_stack([log_mass, shape]), level.lmax)
@@ -111,7 +118,8 @@ class Density:
         return rows
 
     def coefficients(self, log_r: Array) -> Array:
-        rows, terms = self.rows(log_r), np.array(even_terms(self.lmax)[1:])
+        rows = self.rows(log_r)
+        terms = np.array(even_terms(self.lmax)[1:])
         shape = np.column_stack([np.ones_like(log_r), rows[:, HARMONICS]])
         power = np.average(self.table[:, HARMONICS] ** 2, axis=0, weights=self.weights)
         for breaks_symmetry in terms.T > 0:  # that of a sphere, and that about the short axis
@@ -142,7 +150,8 @@ class Density:
     def mismatch(self, space: PhaseSpace, profile: Profile, frame: Array, count: int) -> float:
         """Return the median error of the expansion at places that are not on the grid."""
         u = sobol_points(3, 0, CHECKS)
-        r, unit = self.radii(u[0]), hemisphere(u[1], u[2], 0.5 * np.pi)
+        r = self.radii(u[0])
+        unit = hemisphere(u[1], u[2], 0.5 * np.pi)
         ours = np.sum(
             self.coefficients(np.log(r)).T * harmonics(unit, even_terms(self.lmax)), axis=0
         )
@@ -159,7 +168,8 @@ def axis_ratios(densities: list[Density], a: Array) -> Array:
         total = np.sum([each.axis_profiles(at) for each in densities], axis=0)
         return np.log(np.maximum(total, np.finfo(float).tiny))
 
-    profiles, wanted = log_density(log_r), log_density(np.log(a))[:, 0]
+    profiles = log_density(log_r)
+    wanted = log_density(np.log(a))[:, 0]
     highest = np.maximum.accumulate(profiles[::-1], axis=0)
     found = [np.interp(wanted, column, log_r[::-1], np.nan, np.nan) for column in highest.T[1:]]
     inside = (log_r[0] <= np.log(a)) & (np.log(a) <= log_r[-1])

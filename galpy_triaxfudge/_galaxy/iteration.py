@@ -26,7 +26,10 @@ LEVELS = [
 ROUGHEST = 1e-3  # the actions' tolerance
 COARSE_TOL = 1e-2  # the first level goes no further
 NEAR = 0.1  # until the potential changes by less, the spheres move and nothing is extrapolated
-MEMORY, RIDGE, MOST_GAIN = 4, 1e-2, 10.0  # of Anderson's method; the last is over a plain step
+# Of Anderson's method; the last is over a plain step.
+MEMORY = 4
+RIDGE = 1e-2
+MOST_GAIN = 10.0
 SETTLED = 3.0  # times tol: the most by which the extrapolation may still move the model
 JUDGED = np.array([0.05, 0.2, 0.5, 0.8])  # shares of the mass, at whose radii changes are measured
 MARGINS = np.array(
@@ -65,7 +68,8 @@ def principal_axes(prepared: Prepared, start: Sequence[Source]) -> tuple[Array, 
     """Return the long, middle and short axes as rows, and whether each differs from the next."""
     gravity = prepared.loops.gravity
     x = gravity.survey.scale * gravity.rotation.T
-    own, total = np.sum([part(x) for part in start], axis=0), gravity.potential_at(x)
+    own = np.sum([part(x) for part in start], axis=0)
+    total = gravity.potential_at(x)
     ranks = [np.round((each - each[0]) / (SAME * gravity.survey.vc2)) for each in (total, own)]
     order = np.lexsort(ranks)
     return gravity.rotation[order], np.diff(ranks[1][order]) > 0
@@ -123,9 +127,11 @@ def iterate(
 ) -> Iterator[Step]:
     """Yield the steps that follow the first guess, until one is settled or ``maxiter`` are done."""
     effort = Effort.within(min(tol, ROUGHEST))
-    prepared, threads = start.prepared, start.thread_count
+    prepared = start.prepared
+    threads = start.thread_count
     exact = [action_space_mass(PhaseSpace(f, {}, start.finder, threads)) for f in functions]
-    levels, regrid = list(LEVELS), True
+    levels = list(LEVELS)
+    regrid = True
     given: list[Density] = []
     past: list[tuple[list[Density], list[Density]]] = []
     for _ in range(maxiter + 1):
@@ -138,7 +144,8 @@ def iterate(
         spaces = [Unsearched(f, {}, finder, threads) for f in functions]
         profiles = [measure_profile(space) for space in spaces]
         if regrid:
-            grids, past = [choose_spheres(each, level.spheres) for each in profiles], []
+            grids = [choose_spheres(each, level.spheres) for each in profiles]
+            past = []
         parts = list(zip(spaces, profiles, grids, strict=True))
         raw = [Density.measure(*part, frame, level) for part in parts]
         totals = np.array([each.mass for each in raw])
@@ -150,7 +157,8 @@ def iterate(
         past = past if regrid else [*past[-MEMORY:], (given, found)]
         mixed = _extrapolate(past) if len(past) > 1 else found
         first = level == LEVELS[0]
-        aim, mismatch = max(tol, COARSE_TOL) if first else tol, np.nan
+        aim = max(tol, COARSE_TOL) if first else tol
+        mismatch = np.nan
         settled = len(past) > 1 and max(changes) < aim
         settled = settled and max(_changes(given, mixed, frame)) < SETTLED * aim
         regrid = changes[0] > NEAR
@@ -159,7 +167,9 @@ def iterate(
             checks = zip(raw, spaces, profiles, strict=True)
             mismatch = max(each.mismatch(f, guide, frame, count) for each, f, guide in checks)
             if len(levels) > 1 and (aim > tol or mismatch > allowed_mismatch(tol)):
-                levels, settled, regrid = levels[1:], False, True
+                levels = levels[1:]
+                settled = False
+                regrid = True
         scalings = masses / totals, totals / exact
         yield Step(multipole, prepared, found, *scalings, *changes, mismatch, level.lmax, settled)
         if settled:

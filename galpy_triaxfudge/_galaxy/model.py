@@ -66,6 +66,7 @@ def _complaints(step: Step, distinct: Array, tol: float) -> list[str]:
             f"The stars found hold {step.mass_ratios.round(3)} times the mass in action space: "
             "either part of f was missed, or the actions are too rough."
         )
+
     heaviest = max(step.densities, key=lambda each: each.mass)
     b, c = axis_ratios(step.densities, heaviest.radii(INNER)).T
     shape = f"from the centre to the half-mass radius, b/a is {b.round(2)} and c/a {c.round(2)}"
@@ -143,16 +144,20 @@ class SelfConsistentModel:
             isinstance(k, Sequence) and len(k) == 2 and callable(k[0]) for k in pairs
         ):
             raise TypeError("components must be a list of pairs, such as [(f, mass)].")
-        tol, maxiter = check_tolerance(tol), check_count(maxiter, "maxiter", 1)
+
+        tol = check_tolerance(tol)
+        maxiter = check_count(maxiter, "maxiter", 1)
         ro, vo = parse_scales(ro, vo)
         both = with_gala_converted(private_copy([start, [] if fixed is None else fixed]), ro, vo)
         guess, others = (list(terms_of(each)) for each in cast(list, both))
-        sources, fixed_sources = components_of(guess), components_of(others) if others else []
+        sources = components_of(guess)
+        fixed_sources = components_of(others) if others else []
         aA = Fudge(guess + others, delta="fit", ro=ro, vo=vo)
         backend = backend_of(aA)
         scales = scales_for_call(aA, backend.potential_scales)
         if any(isinstance(mass, u.Quantity) for _, mass in pairs):
             scales, ro, vo = replace(scales, physical=True), scales.ro, scales.vo
+
         self._scales = replace(scales, quantity=True)
         self._masses = np.array([_read_mass(mass, scales) for _, mass in pairs])
         functions = [without_rounding(f, backend.gravity.grid.action_scale) for f, _ in pairs]
@@ -167,15 +172,18 @@ class SelfConsistentModel:
                 shape = axis_ratios(step.densities, radius)[0]
                 rows.append((len(rows) + 1, *changes, *radius, *shape, step.lmax, step.mismatch))
                 progress.advance()
+
         names = "potential_change shape_change half_mass_radius b_over_a c_over_a lmax"
         self.history = QTable(rows=rows, names=["iteration", *names.split(), "density_mismatch"])
         radii = self.history["half_mass_radius"].value
         self.history["half_mass_radius"] = self._scales.output(radii, "length")
-        self.converged, self._densities = bool(step.settled), step.densities
+        self.converged = bool(step.settled)
+        self._densities = step.densities
         own = step.multipole.for_galpy()
         _galpy.copy_scales(aA, own)
         if scales.physical:
             own.turn_physical_on(ro=ro, vo=vo)
+
         self.potential = CompositePotential([own, *others]) if others else own
         aA = Fudge(Tabulated(self.potential, step.prepared), delta="fit", ro=ro, vo=vo)
         scalings = zip(step.amplitudes, functions, strict=True)
@@ -241,7 +249,9 @@ class SelfConsistentModel:
         >>> tf.SelfConsistentModel([(f, 1.0)], start, tol=0.05).sample(100, seed=1).colnames
         ['x', 'y', 'z', 'vx', 'vy', 'vz', 'mass', 'component']
         """
-        scales, masses, random = self._scales, self._masses, np.random.default_rng(seed)
+        scales = self._scales
+        masses = self._masses
+        random = np.random.default_rng(seed)
         if np.ndim(n) == 0:
             spare = check_count(n, "n", masses.size) - masses.size
             counts = 1 + np.diff(
@@ -251,11 +261,13 @@ class SelfConsistentModel:
             counts := np.array([check_count(k, "n", 1) for k in np.ravel(n)])
         ).size != masses.size:
             raise ValueError(f"n must be one number, or {masses.size}: one for each component.")
+
         parts = []
         for df, count in zip(self.dfs, counts, strict=True):
             o = df.sample(count, random, use_physical=False)
             xv = np.reshape([o.x(), o.y(), o.z(), o.vx(), o.vy(), o.vz()], (2, 3, count))
             parts.append(centred(*xv.swapaxes(1, 2)))
+
         columns = list(map(scales.output, np.vstack(parts).T, ["length"] * 3 + ["velocity"] * 3))
         unit = conversion.mass_in_msol(scales.vo, scales.ro) * u.Msun if scales.physical else 1.0
         columns += [

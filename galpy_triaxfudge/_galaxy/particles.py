@@ -26,7 +26,8 @@ def centred(x: Array, v: Array) -> Array:
 
     Distant stars come in opposite pairs. The rest are independent, as f is even in x and in v.
     """
-    r, stars = np.linalg.norm(x, axis=1), np.hstack([x, v])
+    r = np.linalg.norm(x, axis=1)
+    stars = np.hstack([x, v])
     distant = np.flatnonzero(r > DISTANT * np.median(r))
     if distant.size % 2:
         distant = np.delete(distant, np.argmin(r[distant]))

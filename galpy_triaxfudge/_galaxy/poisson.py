@@ -12,7 +12,9 @@ from .. import _galpy
 from .._core import Array, Source
 from .._sources.vectorised import legendre_row
 
-STEP, NODES = 0.1, 4  # in ln r; and of the quadrature in each step
+# In ln r; and of the quadrature in each step.
+STEP = 0.1
+NODES = 4
 NUDGE = 1e-4  # in ln r, for the density's slope
 ROUNDING = 1e-10  # of a harmonic, in another frame's
 Terms = list[tuple[int, int]]  # l and m; a negative m stands for the sine
@@ -28,8 +30,10 @@ def _norm(ell: int, m: int) -> float:
 
 def harmonics(x: Array, terms: Terms) -> Array:
     """Return real harmonics of unit mean square, by [term, direction]."""
-    theta, phi = np.arctan2(np.hypot(x[0], x[1]), x[2]), np.arctan2(x[1], x[0])
-    cosine, sine = np.cos(theta), np.sin(theta)
+    theta = np.arctan2(np.hypot(x[0], x[1]), x[2])
+    phi = np.arctan2(x[1], x[0])
+    cosine = np.cos(theta)
+    sine = np.sin(theta)
     rows: list[list[Array]] = [[], []]
     for ell in range(terms[-1][0] + 1):
         rows.append(legendre_row(ell, rows[-1], rows[-2], cosine, sine))
@@ -57,10 +61,12 @@ class Multipole(Source):
     def __init__(
         self, density: Callable[[Array], Array], ends: Array, lmax: int, frame: Array
     ) -> None:
-        self.terms, self.frame = even_terms(lmax), frame
+        self.terms = even_terms(lmax)
+        self.frame = frame
         self.degrees = ell = np.array(self.terms)[:, 0]
         log_r = STEP * np.arange(np.floor(ends[0] / STEP), ends[1] / STEP)
-        r, self.rho = np.exp(log_r)[:, None], density(log_r)
+        r = np.exp(log_r)[:, None]
+        self.rho = density(log_r)
         slope = (density(log_r + NUDGE) - density(log_r - NUDGE)) / (2.0 * NUDGE)
         nodes, weights = roots_legendre(NODES)
         within = log_r[:-1] + 0.5 * STEP * (1.0 + nodes[:, None])
@@ -88,7 +94,8 @@ class Multipole(Source):
 
     def for_galpy(self) -> MultipoleExpansionPotential:
         """Return the same potential, with its harmonics turned to galpy's frame."""
-        r, size = self.inner.x, 1 + self.degrees[self.rho.any(axis=0)].max()
+        r = self.inner.x
+        size = 1 + self.degrees[self.rho.any(axis=0)].max()
         terms = [(ell, m) for ell in range(self.degrees[-1] + 1) for m in range(-ell, ell + 1)]
         x = np.random.default_rng(0).normal(size=(3, 4 * len(terms)))
         ours = harmonics(self.frame @ x, self.terms)

@@ -25,11 +25,13 @@ def without_rounding(f: Function, scale: float) -> Function:
     actions = RAYS[:, :, None, None] * np.outer(scale * SUMS, NUDGES)
     with np.errstate(all="ignore"):
         values = np.asarray(f(*actions.reshape(3, -1)), float)
+
     if values.shape != (actions[0].size,):
         return f  # to be refused with the reason
     values = values.reshape(actions.shape[1:])
     smooth = np.abs(np.diff(values, 2)).max(axis=-1) <= NOISE * values[..., 0]
-    edge, means = np.argmin(smooth.all(axis=0)) - 1, values[..., 0].mean(axis=0)
+    edge = np.argmin(smooth.all(axis=0)) - 1
+    means = values[..., 0].mean(axis=0)
     masses = (means * SUMS**3)[: max(edge + 1, 0)]
     if edge < DECADE or not np.finfo(float).tiny / NOISE < masses[-1] < NEGLIGIBLE * masses.max():
         return f

@@ -64,7 +64,8 @@ def symmetric_part(
     sources: Sequence[Source], shells: Shells, *, axisymmetric: bool
 ) -> SymmetricPart:
     with quiet():
-        whole, points = Sampler(sources), shells.points
+        whole = Sampler(sources)
+        points = shells.points
         frame = np.eye(3) if axisymmetric else _best_frame(replace(shells, sampler=whole))
         if axisymmetric:
             images = [turned(points, 1.0), points * np.array([1.0, 1.0, -1.0])[:, None, None]]

@@ -5,7 +5,9 @@ import numpy as np
 from .._core import Array, EnergyGrid, Field, Survey
 from .survey import LEAST_RISE
 
-FINE_STEP, COARSE_STEP = 0.05, 0.15  # in ln r
+# In ln r.
+FINE_STEP = 0.05
+COARSE_STEP = 0.15
 FINE_MARGIN = 300.0  # the fine steps go this far inside and outside the potential's structure
 FURTHEST = 1e24  # of the potential's scale: a star that can go further counts as unbound
 CORE_POWER = 1.8  # a potential that rises from its centre as a higher power of r has a core
@@ -41,14 +43,16 @@ def energy_grid(field: Field, survey: Survey) -> EnergyGrid:
     inner, outer = survey.where_stars_are(FINE_MARGIN)
     fine = steps(max(inner, survey.clear_from), min(outer, survey.clear_to), FINE_STEP)
     coarse = steps(survey.innermost, min(survey.outermost, FURTHEST * survey.scale), COARSE_STEP)
-    below, above = coarse < fine[0] - FINE_STEP, coarse > fine[-1] + FINE_STEP
+    below = coarse < fine[0] - FINE_STEP
+    above = coarse > fine[-1] + FINE_STEP
     log_r = np.concatenate([coarse[below], fine, coarse[above]]) + np.log(survey.scale)
     values = on_axes(field, log_r)
     energies = values.mean(axis=0)
     finite = np.flatnonzero(np.isfinite(energies))
     highest = np.maximum.accumulate(energies[finite])
     keep = finite[np.diff(highest, prepend=-np.inf) > LEAST_RISE * np.abs(highest)]
-    log_r, energies = log_r[keep], energies[keep]
+    log_r = log_r[keep]
+    energies = energies[keep]
     lowest = np.minimum.accumulate(values[:, keep].min(axis=0)[::-1])[::-1]
     r_max = np.exp(np.interp(energies[1:], lowest, log_r) + FINE_STEP)
     return EnergyGrid(log_r, energies, r_max, _vc2(log_r, energies, survey), survey.scale)

@@ -23,7 +23,8 @@ _ANYWHERE = np.array([[0.3, 1.1], [0.2, -0.7], [0.1, 0.9]])
 
 def turned(x: Array, angle: Array | float) -> Array:
     """Return vectors (3, ...) turned about z."""
-    cos, sin = np.cos(angle), np.sin(angle)
+    cos = np.cos(angle)
+    sin = np.sin(angle)
     return np.array([cos * x[0] - sin * x[1], sin * x[0] + cos * x[1], x[2]])
 
 

@@ -36,7 +36,8 @@ class Shells:
     def of(cls, sampler: Sampler, radii: Array) -> "Shells":
         points = OCTANT[:, :, None] * radii
         pair = points[:, None, ::2] * np.array([1.0, -1.0])[:, None, None]
-        inner, outer = sampler(0.9 * pair), sampler(pair / 0.9)
+        inner = sampler(0.9 * pair)
+        outer = sampler(pair / 0.9)
         vc2 = np.abs(outer - inner).mean(axis=(0, 1)) / (-2.0 * np.log(0.9))
         return cls(sampler, radii, points, vc2 + ROUNDING / EXACT * np.abs(inner).max(axis=(0, 1)))
 
@@ -133,11 +134,13 @@ def find_frame(shells: Shells) -> tuple[Array, float]:
     least = shells.asymmetry(best)
     if least < EXACT:
         return best, least
+
     for start in _quadrupole_frames(shells):
         rotation = _named_after_galpy_axes(_polish(shells, start))
         asymmetry = shells.asymmetry(rotation)
         if asymmetry < least:
-            best, least = rotation, asymmetry
+            best = rotation
+            least = asymmetry
         if least < EXACT:
             shape, axis = find_symmetry(shells, best)
             if shape == Shape.AXISYMMETRIC:

@@ -37,7 +37,8 @@ def prepare_gravity(
     """
     if not mirrors.passed:
         raise mirrors.refusal()
-    rotation, asymmetry = mirrors.rotation, mirrors.asymmetry
+    rotation = mirrors.rotation
+    asymmetry = mirrors.asymmetry
     sampler = replace(mirrors.shells.sampler, rotation=rotation, averaged=asymmetry > EXACT)
 
     with quiet():

@@ -57,9 +57,11 @@ class Sampler:
         if self.innermost:
             x = np.where(np.any(x, axis=0), x, 0.5 * self.innermost)
             x = x * np.maximum(self.innermost / np.linalg.norm(x, axis=0), 1.0)
+
         images = REFLECTIONS if self.averaged else REFLECTIONS[:1]
         # A point's images go in one call, where an expansion works out their radius only once.
-        turns, step = self.rotation.T * images[:, None], POINTS_AT_ONCE // len(images)
+        turns = self.rotation.T * images[:, None]
+        step = POINTS_AT_ONCE // len(images)
         total = np.zeros(x.shape[1])
         with _inside_galpy, np.errstate(all="ignore"):
             for start in range(0, total.size, step):

@@ -107,7 +107,8 @@ class SteadyFrame:
         differs = changes >= state.tolerance
         if not differs.any():
             return None
-        time, change = checked[changes.argmax()], changes.max()
+        time = checked[changes.argmax()]
+        change = changes.max()
         passing = is_passing(shells, state) and np.isfinite(change)
         cause = _complaint(name, time, change, passing)
         return Departure(time, cause, passing, checks=((checked, differs),))
@@ -133,7 +134,8 @@ def turned_stars(xv: Array, angle: Array | float) -> Array:
 
 def is_round(shells: Shells, sources: Sequence[Source]) -> bool:
     """Whether the sum of the sources is symmetric about z."""
-    values, points = Sampler(sources), shells.points
+    values = Sampler(sources)
+    points = shells.points
     with quiet():
         return shells.size(values(turned(points, 1.0)) - values(points)) < STEADY
 

@@ -24,7 +24,8 @@ WEAKEST_ARMS = 1e-5  # spiral arms are put in on purpose, so they are not averag
 NOISE_RATIO = 6.0
 # Tried in galpy's unit of time and in the potential's own, and incommensurate with each other.
 TIMES = np.array([0.37, -1.9, 11.3, -47.0, 290.0, -1700.0, 31000.0])
-SHELLS, SHELLS_A_DECADE = 21, 3
+SHELLS = 21
+SHELLS_A_DECADE = 3
 # In natural units. A cusp's only structure may be a tiny core, far inside its stars.
 LEAST_REACH = 30.0
 WAYS_FORWARD = (
@@ -61,9 +62,11 @@ def require_static(sources: Sequence[Source]) -> None:
     doubtful = [source for source in sources if not ignores_time(source)]
     if not doubtful:
         return
+
     shells = shells_around(sources)
     for source in doubtful:
-        name, lifetime = source.traits.name, source.traits.lifetime
+        name = source.traits.name
+        lifetime = source.traits.lifetime
         times = np.clip([0.0, *TIMES, *shells.own_time * TIMES[:3]], *lifetime)
         changes = Frozen(source, 0.0, times[0]).changes(shells, times)
         if not np.isfinite(changes).all():
@@ -114,6 +117,7 @@ class MirrorTest:
                 f"{size}. A halo tilted against its disc does this, and so do spiral arms. "
                 + WAYS_FORWARD
             )
+
         where = ", ".join(f"{x:.3g}" for x in self._lowest_point())
         return ValueError(
             f"The potential is off-centre or lopsided, so it has no three mirror planes: it is "

@@ -91,7 +91,9 @@ def _search(sampler: Sampler, inside: float, outside: float) -> Survey | None:
         return None
     clear = rising & (share > min(CLEAR_RISE, 1e-3 * np.max(share[rising])))
     run = _main_run(clear | (rising & (bend < ERRATIC)), rise)
-    log_r, clear, rise = log_r[run], clear[run], rise[run]
+    log_r = log_r[run]
+    clear = clear[run]
+    rise = rise[run]
     bend = np.where(clear, np.minimum(np.nan_to_num(bend[run], posinf=0.0), ERRATIC), 0.0)
     structure, middle = _structure(log_r, rise, bend)
 
@@ -131,5 +133,6 @@ def survey_potential(sampler: Sampler) -> Survey:
             "The potential does not rise outwards, so no orbit in it is bound. "
             "Check the sign of its amplitude, and that its values are finite."
         )
+
     _require_within("squared circular speed", survey.vc2, USABLE_VC2)
     return survey

@@ -6,7 +6,9 @@ import numpy as np
 
 from .._core import Array, codes
 
-SPLINE_NORM, CUBIC_NORM = 120.0, 6.0  # the kernel's splines sum to this
+# The kernel's splines sum to this.
+SPLINE_NORM = 120.0
+CUBIC_NORM = 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,5 +58,6 @@ class Table:
         c = c[:, :-2] + 10.0 * c[:, 1:-1] + c[:, 2:]
         c = (c[:, :, :-2] + 10.0 * c[:, :, 1:-1] + c[:, :, 2:]) / (energy * (12 * CUBIC_NORM) ** 2)
         cubic = replace(self, radii=self.radii - 2, latitudes=self.latitudes - 2)
-        values, azimuthal = c.ravel().astype(np.float32), self.azimuthal.astype(np.float32)
+        values = c.ravel().astype(np.float32)
+        azimuthal = self.azimuthal.astype(np.float32)
         return replace(cubic, scale=self.scale / length, coefficients=values, azimuthal=azimuthal)

@@ -30,7 +30,9 @@ FINEST_RADIAL_STEP = 0.02  # what this does not resolve is a jump
 MOST_VALUES = 3_000_000  # 24 MB
 MOST_SCALAR_VALUES = 100_000
 REFINEMENTS = 3
-LINES, POINTS_ON_A_LINE, CHECKS = 32, 12, 1000
+LINES = 32
+POINTS_ON_A_LINE = 12
+CHECKS = 1000
 # An orbit beside a resonance magnifies the table's error, and may live where that is worst, as
 # along a thin bar. So a table for orbits is refined until its worst error is below this.
 FOR_ORBITS = 1e-7
@@ -123,6 +125,7 @@ def _choose_grid(sampler: Sampler, survey: Survey, symmetry: Symmetry, aim: floa
         inner = max(inner, survey.clear_from)
     else:
         outer = min(outer * NEAR_ESCAPE, survey.outermost)
+
     ends = np.log(np.array([inner, outer]) / survey.scale) / RADIAL_STEP
     first, last = (round(end) for end in ends)
     radius = Radius(survey.scale, RADIAL_STEP, first, max(last - first, DEGREE))
@@ -181,7 +184,8 @@ def _compressed(fitted: Array, step: float) -> tuple[Array, Array, Array]:
 
     A smooth potential's harmonics fall off alike everywhere, so a few sums of them serve for all.
     """
-    mean, count = fitted[..., :1], fitted.shape[2]
+    mean = fitted[..., :1]
+    count = fitted.shape[2]
     vc2 = np.abs(np.gradient(mean, step, axis=0)) + NOISE_FLOOR * np.abs(mean) + 1e-300
     # The coefficients beyond the ends are extrapolations, which magnify rounding.
     shares = np.nan_to_num(fitted[..., 1:] / vc2)[2:-2, 2:-2].reshape(-1, count - 1)
@@ -195,12 +199,15 @@ def _pack(grid: Grid, fitted: Array, first: int, last: int) -> Table:
     """Return the table of the radial cells from ``first`` up to ``last``."""
     fitted = fitted[first : last + DEGREE]
     radii, latitudes = fitted.shape[:2]
-    groups, azimuthal, losses = 0, np.zeros((1, 1, codes.GROUP)), np.empty((2, 0))
+    groups = 0
+    azimuthal = np.zeros((1, 1, codes.GROUP))
+    losses = np.empty((2, 0))
     if grid.azimuth.groups:
         fitted, functions, losses = _compressed(fitted, grid.radius.step)
         groups = fitted.shape[2] // codes.GROUP
         fitted = fitted.reshape(radii, latitudes, groups, -1).transpose(2, 0, 1, 3)
         azimuthal = functions.reshape(-1, groups, codes.GROUP).swapaxes(0, 1).copy()
+
     return Table(
         np.append(fitted.ravel() / SPLINE_NORM**2, np.zeros(codes.OVERRUN)),
         azimuthal,
@@ -225,7 +232,8 @@ def _build(sampler: Sampler, grid: Grid) -> Table:
     estimates = np.empty(CHECKS)
     make_field(sampler.fill, table=_pack(grid, fitted, 0, cells)).evaluate(points**2, estimates)
     errors = _errors(sampler, points, estimates)
-    inside, outside = places[0] < grid.judged[0], places[0] > grid.judged[1]
+    inside = places[0] < grid.judged[0]
+    outside = places[0] > grid.judged[1]
     first = np.max(places[0, inside & (errors > TOLERANCE)], initial=0.0)
     last = np.min(places[0, outside & (errors > TOLERANCE)], initial=1.0)
     error = np.quantile(errors[(first < places[0]) & (places[0] < last)], QUANTILE)
@@ -245,7 +253,9 @@ def _refined(grid: Grid, axis: int, *, boldly: bool) -> Grid:
 
 def _coarsened(grid: Grid) -> Grid:
     """Return the grid with fewer values, taken from the axis that is furthest above its least."""
-    radius, latitude, groups = grid.radius, grid.latitude, grid.azimuth.groups
+    radius = grid.radius
+    latitude = grid.latitude
+    groups = grid.azimuth.groups
     worst = np.argmax([RADIAL_STEP / radius.step, latitude.cells / 30, groups])
     if worst == 0:
         halved = Radius(radius.scale, 2 * radius.step, radius.first_cell // 2, radius.cells // 2)
@@ -328,7 +338,8 @@ def tabulate_potential(
         finer = _build(sampler, trial)
         if finer.error > 0.7 * table.error:  # noise in the potential, which no grid resolves
             break
-        grid, table = trial, finer
+        grid = trial
+        table = finer
 
     if for_orbits and np.isfinite(table.coefficients).all():
         return _refined_for_orbits(sampler, grid, table, most)

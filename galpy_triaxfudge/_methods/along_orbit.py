@@ -49,7 +49,7 @@ def average_along(batch: Batch, tracks: Array, intervals: Array, wanted: Wanted)
 def average_samples(
     batch: Batch, samples: Estimates, intervals: Array, wanted: Wanted
 ) -> Estimates:
-    """Average the fudge over evenly spaced samples; its ``errors`` are the plain scatter."""
+    """Average the fudge over evenly spaced samples; its ``error`` is the plain scatter."""
     times = sample_times(samples.status.shape[1])
     weights = np.cos(np.pi * times / times.size)
     weights /= weights.sum()
@@ -57,19 +57,19 @@ def average_samples(
     mean = batch.first.copy()
     _vote(samples, weights, mean)
     mean.actions = weighted_sum(samples.actions, weights)
-    mean.errors = np.sqrt(weighted_sum((samples.actions - mean.actions[..., None]) ** 2, weights))
-    if wanted >= Wanted.FREQUENCIES:
+    mean.error = np.sqrt(weighted_sum((samples.actions - mean.actions[..., None]) ** 2, weights))
+    if Wanted.FREQUENCIES in wanted:
         mean.frequencies = weighted_sum(samples.frequencies, weights)
-    if wanted >= Wanted.ANGLES:
+    if Wanted.ANGLES in wanted:
         phases = (mean.frequencies * intervals)[..., None] * times
         agree = samples.orbit_class == mean.orbit_class[:, None]
         usable = weights * (agree | ~agree.any(axis=1, keepdims=True))
         mean.angles = _mean_angles(samples.angles, phases, usable, mean.orbit_class)
 
     # If the orbit could not be followed, the fudge at the star is all that is known.
-    lost = np.flatnonzero(~np.isfinite(mean.stacked[: wanted + 1]).all(axis=(0, 1)))
+    lost = np.flatnonzero(~np.isfinite(mean.stacked).all(axis=(0, 1)))
     mean[lost] = batch.first[lost]
-    mean.errors[:, lost] = mean.actions[:, lost].sum(axis=0)
+    mean.error[:, lost] = mean.actions[:, lost].sum(axis=0)
     mean.status[lost] = Status.NOT_CONVERGED
     return mean
 

@@ -29,13 +29,18 @@ SAMPLES_AT_ONCE = 8192
 # A watched star is followed for so many periods each way, to learn its family and how its actions
 # drift. A box must turn every way within each half of that time.
 WATCH = 24
-WATCH_SAMPLES, WATCH_STRIDE, WATCH_WINDOW = 4, 3, 10  # samples: in a period, a step and a window
+# Samples: in a period, a step and a window.
+WATCH_SAMPLES = 4
+WATCH_STRIDE = 3
+WATCH_WINDOW = 10
 WATCH_TOLERANCE = 1e-5
 PLAIN_LOOP = 0.6  # its least spin, less the drift in that time, over its greatest
 SLOW_CHANGE = 0.4  # of the scatter: a plain loop whose actions change by more is watched too
 # An action's error, as shares of its own scatter along the stretch, of the largest of the three,
 # and of its drift. ``benchmarks/invariants.py`` tests them in other potentials than they came from.
-OWN_SCATTER, LARGEST_SCATTER, DRIFT = 0.3, 0.06, 1.4
+OWN_SCATTER = 0.3
+LARGEST_SCATTER = 0.06
+DRIFT = 1.4
 LEAST_ERROR = 3e-6  # of the sum of the actions: what the integration and the table leave
 LONG_AXIS_LOOPS = OrbitClass.INNER_LONG_AXIS_LOOP, OrbitClass.OUTER_LONG_AXIS_LOOP
 
@@ -54,7 +59,7 @@ def _follow(
 def scatter_of_fudge(batch: Batch) -> Array:
     """Return the fudge's own error at each star, as its scatter along the orbit."""
     stretch = _follow(batch, SCATTER_PERIODS, _samples(SCATTER_PERIODS))
-    return average_along(batch, *stretch, Wanted.ACTIONS).errors
+    return average_along(batch, *stretch, Wanted.ACTIONS).error
 
 
 def _is_plainly_a_loop(mean: Estimates, tracks: Array, periods: float) -> Array:
@@ -96,7 +101,8 @@ def _settle_long_axis_loops(mean: Estimates, classes: Array) -> None:
     """
     inner, outer = (np.mean(classes == kind, axis=1) for kind in LONG_AXIS_LOOPS)
     loops = np.flatnonzero(np.isin(mean.orbit_class, LONG_AXIS_LOOPS) & (inner + outer > 0.0))
-    inner, outer = inner[loops], outer[loops]
+    inner = inner[loops]
+    outer = outer[loops]
 
     winner = np.where(inner > outer, *LONG_AXIS_LOOPS)
     minority = np.minimum(inner, outer) / (inner + outer)
@@ -105,7 +111,7 @@ def _settle_long_axis_loops(mean: Estimates, classes: Array) -> None:
     mean.status[loops] = np.maximum(mean.status[loops], doubt > 1.0 - CLEAR_MAJORITY)
 
     swap = np.abs(mean.actions[0, loops] - mean.actions[1, loops])
-    mean.errors[:2, loops] = np.hypot(mean.errors[:2, loops], np.sqrt(doubt) * swap)
+    mean.error[:2, loops] = np.hypot(mean.error[:2, loops], np.sqrt(doubt) * swap)
 
 
 def _watched(batch: Batch, short: Estimates) -> Estimates:
@@ -120,7 +126,7 @@ def _watched(batch: Batch, short: Estimates) -> Estimates:
 
     rough = replace(batch, fudge=replace(batch.fudge, effort=SURVEY))
     samples = rough.along(tracks[..., ::WATCH_STRIDE], Wanted.ACTIONS)
-    mean.errors = np.hypot(mean.errors, DRIFT * _drift(samples.actions, mean.actions))
+    mean.error = np.hypot(mean.error, DRIFT * _drift(samples.actions, mean.actions))
     _settle_long_axis_loops(mean, samples.orbit_class)
     return mean
 
@@ -134,16 +140,16 @@ class AveragedFinder(RefiningFinder):
     def refine(self, batch: Batch, wanted: Wanted) -> Estimates:
         if self.is_sphere:
             best = self.in_a_sphere(batch, LEAST_ERROR)
-            best.errors += (LEAST_ERROR + self.least_error) * best.actions.sum(axis=0)
+            best.error += (LEAST_ERROR + self.least_error) * best.actions.sum(axis=0)
             return best
 
         tracks, intervals = _follow(batch, self.periods, _samples(self.periods))
         samples = batch.along(tracks, wanted)
         mean = average_samples(batch, samples, intervals, wanted)
         size = mean.actions.sum(axis=0)
-        scatter = mean.errors
-        mean.errors = OWN_SCATTER * scatter + LARGEST_SCATTER * scatter.max(axis=0)
-        mean.errors += (LEAST_ERROR + self.gravity.asymmetry) * size
+        scatter = mean.error
+        mean.error = OWN_SCATTER * scatter + LARGEST_SCATTER * scatter.max(axis=0)
+        mean.error += (LEAST_ERROR + self.gravity.asymmetry) * size
 
         doubtful = ~_is_plainly_a_loop(mean, tracks, self.periods)
         doubtful |= _slow_change(samples.actions) > SLOW_CHANGE * scatter.max(axis=0)

@@ -1,4 +1,4 @@
-"""Where a disc holds stars near its plane against a halo that is flattened another way.
+"""Where a disc keeps stars near its plane, although the halo is flattened another way.
 
 A nearly circular orbit precesses along a contour of the potential averaged over its ring. In a
 Staeckel potential that average is least for one direction of the ring's pole: the short axis. A
@@ -6,16 +6,12 @@ disc can dig a second well, about its own axis. The stars in it are loops about 
 no single order of the axes can describe, so they are given an order of their own.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-
 import numpy as np
 
-from .._core import ActionFinder, Array, Estimates, Field, Gravity, Wanted
-from .._foci.closed_loops import ClosedLoops, reconciled
+from .._core import Array, Field, Gravity
+from .._foci.closed_loops import reconciled
 from .._foci.kernels import Well
 from .._foci.shooting import MARGIN
-from .fudge import Foci
 
 TILTS = np.radians(np.linspace(0.0, 90.0, 46))
 PHASES = 0.5 * np.pi * (np.arange(16) + 0.5) / 16
@@ -23,8 +19,7 @@ LEAST_WELL = 1e-5  # of the squared circular speed: a shallower well may be the 
 DISC_STRIDE = 4  # cells between the radii at which a disc's well is measured
 # These two minimise the scatter along orbits in Law & Majewski's model; the minimum is broad.
 DISC_GAP = 0.06  # of r_max**2: the gap between the disc's axis and the next
-DISC_SHARE = 0.9  # of the well's width: how far a star may be tilted, and count as held
-Maker = Callable[[ClosedLoops, Foci], ActionFinder]
+DISC_SHARE = 0.9  # of the well's width: how far a star may be tilted, and count as in the disc
 
 
 def _ring_means(field: Field, radii: Array, a: int, b: int) -> Array:
@@ -47,7 +42,9 @@ def _well_widths(field: Field, radii: Array, speeds2: Array) -> Array:
     rises = {}
     for a, b in ((0, 1), (1, 2), (2, 0)):
         means = _ring_means(field, radii, a, b) / speeds2[:, None]
-        rises[a, b], rises[b, a] = means - means[:, :1], means[:, ::-1] - means[:, -1:]
+        rises[a, b] = means - means[:, :1]
+        rises[b, a] = means[:, ::-1] - means[:, -1:]
+
     widths = np.zeros((3, radii.size))
     for a in range(3):
         both = np.array([rises[a, b] for b in range(3) if b != a])
@@ -58,27 +55,10 @@ def _well_widths(field: Field, radii: Array, speeds2: Array) -> Array:
     return widths
 
 
-@dataclass(frozen=True, eq=False)
-class Disc:
-    """Other foci, with ``axis`` as the short one, for the stars in the disc's well."""
-
-    axis: int
-    loops: ClosedLoops
-    sorted_loops: ClosedLoops  # these for the stars in the well, and the usual ones for the rest
-
-    def holds(self, xv: Array) -> Array:
-        held = np.empty(xv.shape[1], np.int8)
-        self.sorted_loops.kernel()[0].hold(xv, held)
-        return held.view(bool)
-
-    def with_gravity(self, gravity: Gravity) -> "Disc":
-        both = (replace(loops, gravity=gravity) for loops in (self.loops, self.sorted_loops))
-        return Disc(self.axis, *both)
-
-
-def find_disc(gravity: Gravity, gaps: Array) -> Disc | None:
+def find_disc(gravity: Gravity, gaps: Array) -> Well | None:
     """Look for a well about an axis that the closed loops do not make the short one."""
-    grid, (inner, outer) = gravity.grid, gravity.survey.around_structure(MARGIN)
+    grid = gravity.grid
+    inner, outer = gravity.survey.around_structure(MARGIN)
     radii = np.exp(grid.log_r[1:])
     chosen = np.flatnonzero((radii > inner) & (radii < outer))[::DISC_STRIDE]
     speeds2 = grid.speeds[chosen] ** 2
@@ -89,37 +69,19 @@ def find_disc(gravity: Gravity, gaps: Array) -> Disc | None:
     overruled = (widths > 0.0) & (d > d.min(axis=0))
     if not overruled.any():
         return None
+
     axis = int(overruled.sum(axis=1).argmax())
-    after, before = (axis + 1) % 3, (axis + 2) % 3
+    after = (axis + 1) % 3
+    before = (axis + 2) % 3
     least = DISC_GAP * np.append(grid.r_max[0], grid.r_max) ** 2
-    own, width = np.minimum(d[after], d[before]) - d[axis], widths[axis]
+    own = np.minimum(d[after], d[before]) - d[axis]
+    width = widths[axis]
+
     # Just before the second well appears, the disc's is the only one, but its gap is closing.
     onset = np.searchsorted(grid.log_r, grid.log_r[np.argmax(width > 0.0)] - np.log(2.0))
     width[onset : width.argmax()] = width.max()
     width[own > least] = 0.0
-    d[axis], d[after] = 0.0, least + np.maximum(gaps[after], 0.0)
+    d[axis] = 0.0
+    d[after] = least + np.maximum(gaps[after], 0.0)
     d[before] = d[after] - gaps[after]
-    well = Well(axis, -np.diff(d, axis=0), np.sin(DISC_SHARE * width[1:]) ** 2)
-    return Disc(axis, ClosedLoops(gravity, well.gaps), ClosedLoops(gravity, reconciled(gaps), well))
-
-
-class DiscSorter(ActionFinder):
-    """A method that follows orbits, set up once for the disc's stars and once for the rest."""
-
-    def __init__(self, make: Maker, loops: ClosedLoops, disc: Disc, foci: Foci) -> None:
-        self._make, self._loops, self._disc, self._foci = make, loops, disc, foci
-        self.gravity, self.chunk = loops.gravity, make(loops, foci).chunk
-
-    def find(self, xv: Array, wanted: Wanted) -> Estimates:
-        held = self._disc.holds(xv)
-        groups = np.flatnonzero(~held), np.flatnonzero(held)
-        if not groups[1].size:
-            return self._make(self._loops, self._foci).find(xv, wanted)
-        first, second = (
-            self._make(loops, self._foci.of(stars)).find(xv.take(stars, axis=1), wanted)
-            for loops, stars in zip((self._loops, self._disc.loops), groups, strict=True)
-        )
-        places = np.empty(held.size, np.intp)
-        places[np.concatenate(groups)] = np.arange(held.size)
-        both = {k: np.concatenate([v, getattr(second, k)], axis=-1) for k, v in vars(first).items()}
-        return Estimates(**both).map(lambda array: array.take(places, axis=-1))
+    return Well(axis, -np.diff(d, axis=0), np.sin(DISC_SHARE * width[1:]) ** 2)

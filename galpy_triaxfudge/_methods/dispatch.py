@@ -42,7 +42,7 @@ def gather(
     size = min(max(-(-total // threads), finder.chunk // 4, 1), finder.chunk)
     if total <= size:
         return solve(slice(0, total))
-    found = solve(slice(0, 0)).blank(total)
+    found = solve(slice(0, 0)).room_for(total)
 
     def work(part: slice) -> None:
         found[part] = solve(part)
@@ -59,7 +59,8 @@ def principal(
     cartesian: bool = True,
 ) -> tuple[Array, Array]:
     """Return stars (6, n) in the principal frame and their L_z, from six rows in galpy's."""
-    xv, spin = np.empty((6, rows[0].size)), np.empty(rows[0].size)
+    xv = np.empty((6, rows[0].size))
+    spin = np.empty(rows[0].size)
     to_principal(rows, scales, cartesian, gravity.rotation if gravity.rotated else None, xv, spin)
     return xv, spin
 

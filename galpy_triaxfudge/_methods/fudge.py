@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core import SHAPES, ActionFinder, Array, Estimates, Shape, Wanted, codes
+from .._core import ActionFinder, Array, Estimates, Shape, Wanted, codes
 from .._foci.closed_loops import ClosedLoops
 from .rule import TABLE_ERROR, Effort, quadrature_rule
 
 SEARCHES = 7  # for a nearer root, on a line whose nodes show that it has several
 DIRECT_CHUNK = 128  # stars at once, where Python evaluates the potential
-_LABELS = "status", "orbit_class", "axis", "sense", "axisymmetric"
 
 
 class Foci(NamedTuple):
@@ -21,6 +20,11 @@ class Foci(NamedTuple):
     @classmethod
     def given(cls, deltas: Array) -> "Foci":
         return cls(codes.GIVEN, deltas)
+
+    @classmethod
+    def kept(cls, found: Estimates, repeats: int = 1) -> "Foci":
+        """Return the foci that stars had, for so many points on the orbit of each."""
+        return cls.given(np.repeat(np.vstack([found.delta, found.in_disc]), repeats, axis=1))
 
     def of(self, stars: Array | slice) -> "Foci":
         return self if self.deltas.shape[1] == 1 else self.given(self.deltas[:, stars])
@@ -37,21 +41,15 @@ class FudgeFinder(ActionFinder):
         vars(self).update(gravity=gravity, chunk=self.chunk if gravity.compiled else DIRECT_CHUNK)
 
     def _run(self, xv: Array, wanted: Wanted, effort: Effort, *trace: Array) -> Estimates:
-        count = xv.shape[1]
-        labels = np.empty((8, count), np.int8)
-        found = Estimates(
-            **{name: np.empty((*shape, count)) for name, shape in SHAPES[wanted].items()},
-            **dict(zip(_LABELS, labels, strict=False)),
-            ranks=labels[-3:],
-        )
+        found = Estimates.for_fudge(wanted, xv.shape[1])
         single = self._is_single(effort)
         error = min(effort.table_error, TABLE_ERROR) if effort.is_careful else effort.table_error
         searches = SEARCHES if effort.is_careful else 0
 
         kernel, zero = self.loops.kernel(error, in_single=single)
-        rule = quadrature_rule(effort, single=single, only_actions=wanted == Wanted.ACTIONS)
-        kernel.run(xv, *self.foci, rule, searches, wanted, found, *trace)
-        if zero and wanted == Wanted.EVERYTHING:
+        rule = quadrature_rule(effort, single=single, only_actions=wanted is Wanted.ACTIONS)
+        kernel.run(xv, *self.foci, rule, searches, found, *trace)
+        if zero and Wanted.DETAILS in wanted:
             found.energy += zero
         return found
 

@@ -7,7 +7,7 @@ import numpy as np
 from .._core import Array, Estimates, Regularity, Status
 from .._gravity.tabulating import TOLERANCE as TABLE_TOLERANCE
 from .._orbits.family import Family
-from .._orbits.fourier import AlignedOrbit, Series
+from .._orbits.fourier import AlignedOrbit, OrbitSeries
 from .._orbits.integration import Dynamics, Parities
 from .._orbits.stretch import senses
 
@@ -38,7 +38,7 @@ class FudgeMean(NamedTuple):
         lines = family.lines(means.ranks[:, star])
         values = [means.actions[:, star], means.frequencies[:, star], means.angles[:, star]]
         actions, frequencies, angles = family.from_ellipsoidal(np.array(values), lines)
-        scatter = means.errors[lines, star] * family.factors
+        scatter = means.error[lines, star] * family.factors
         knew_family = means.status[star] == Status.OK
         return cls(family, lines, actions, frequencies, angles, scatter, knew_family)
 
@@ -59,13 +59,13 @@ class Verdict(NamedTuple):
         return cls(Regularity.UNKNOWN, Status.NOT_CONVERGED, values, mean.scatter, relative_error)
 
     @classmethod
-    def trapped(cls, series: Series, mean: FudgeMean) -> "Verdict":
+    def trapped(cls, series: OrbitSeries, mean: FudgeMean) -> "Verdict":
         values = np.array([mean.actions, series.frequencies, series.angles])
         status = Status.NOT_CONVERGED
         return cls(Regularity.TRAPPED, status, values, mean.scatter, resonance=series.resonance)
 
     @classmethod
-    def regular(cls, series: Series, status: Status, relative_error: float) -> "Verdict":
+    def regular(cls, series: OrbitSeries, status: Status, relative_error: float) -> "Verdict":
         values = np.array([series.actions, series.frequencies, series.angles])
         return cls(Regularity.REGULAR, status, values, series.errors, relative_error)
 
@@ -86,7 +86,7 @@ class Verdict(NamedTuple):
         found.actions[:, star] = actions
         found.frequencies[:, star] = frequencies
         found.angles[:, star] = angles
-        found.errors[mean.lines, star] = self.errors / family.factors
+        found.error[mean.lines, star] = self.errors / family.factors
         found.status[star] = self.status
         found.regularity[star] = self.regularity
         found.resonance[:, star] = family.in_galpys_order(self.resonance)
@@ -94,7 +94,8 @@ class Verdict(NamedTuple):
 
 def align(track: Array, interval: float, mean: FudgeMean, dynamics: Dynamics) -> AlignedOrbit:
     """Rename the axes so that a loop goes anticlockwise round the last."""
-    family, parities = mean.family, dynamics.parities
+    family = mean.family
+    parities = dynamics.parities
     if family.axis != 2 and not parities.three_mirrors:
         # The other symmetries concern z, which is no longer the last axis.
         parities = Parities(False, False, False, False, inversion=parities.inversion)
@@ -107,7 +108,7 @@ def align(track: Array, interval: float, mean: FudgeMean, dynamics: Dynamics) ->
     return AlignedOrbit(x, v, interval, not family.is_box, parities, turning)
 
 
-def _agrees(series: Series, mean: FudgeMean) -> bool:
+def _agrees(series: OrbitSeries, mean: FudgeMean) -> bool:
     allowed = MOST_SCATTERS * (mean.scatter + LEAST_SCATTER * mean.actions.sum())
     if mean.knew_family or mean.family.is_box:
         return bool(np.all(np.abs(series.actions - mean.actions) < allowed))
@@ -122,7 +123,7 @@ def _keeps_its_family(orbit: AlignedOrbit) -> bool:
     return bool(senses(np.vstack([orbit.x, orbit.v]))[2] > 0)
 
 
-def judge(orbit: AlignedOrbit, series: Series, mean: FudgeMean, tol: float) -> Verdict:
+def judge(orbit: AlignedOrbit, series: OrbitSeries, mean: FudgeMean, tol: float) -> Verdict:
     """Say what kind of orbit this is, from its Fourier series."""
     if series.resonance.any():
         return Verdict.trapped(series, mean)

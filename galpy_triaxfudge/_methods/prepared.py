@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from .._core import ActionFinder, Array, Gravity, Shape, Source, codes
+from .._core import ActionFinder, Array, Gravity, Shape, Source
 from .._foci.closed_loops import ClosedLoops, reconciled, signed_gaps
 from .._gravity.asymmetric import mirror_groups, symmetric_part, tabulate_groups
 from .._gravity.history import STEADY
@@ -23,7 +23,7 @@ from .._gravity.suitability import (
 )
 from .._orbits.by_galpy import GalpyDynamics
 from .._orbits.integration import Dynamics, Parities
-from .disc import Disc, DiscSorter, find_disc
+from .disc import find_disc
 from .fudge import Foci, FudgeFinder
 from .rule import Effort
 
@@ -34,10 +34,9 @@ MOST_STATES = 4  # other than the final one, that a solver remembers
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """``loops`` and ``disc`` hold what the fudge sees. ``dynamics`` holds what is true."""
+    """``loops`` holds what the fudge sees. ``dynamics`` holds what is true."""
 
     loops: ClosedLoops
-    disc: Disc | None
     dynamics: Dynamics
     at_epoch: Callable[..., "Prepared"]  # prepares the same sources as they are at another time
     _other_states: list["Prepared"] = field(default_factory=list, init=False)
@@ -89,23 +88,12 @@ class Prepared:
         return replace(
             self,
             loops=replace(self.loops, gravity=gravity),
-            disc=self.disc and self.disc.with_gravity(gravity),
             dynamics=Dynamics.of(gravity, self.frame),
         )
 
     def finder(self, foci: Foci, effort: Effort, method: Method | None = None) -> ActionFinder:
-        def make(loops: ClosedLoops, foci: Foci) -> ActionFinder:
-            fudge = FudgeFinder(loops, foci, effort)
-            return method(fudge, self.dynamics) if method else fudge
-
-        if self.disc and method:  # which must keep one order of the axes all along an orbit
-            return DiscSorter(make, self.loops, self.disc, foci)
-        return make(self.disc.sorted_loops if self.disc else self.loops, foci)
-
-    def loops_about(self, axis: int = codes.NO_AXIS) -> list[ClosedLoops]:
-        """Return each order of the axes that an orbit may have, the likeliest first."""
-        both = [self.loops, *([self.disc.loops] if self.disc else [])]
-        return both[::-1] if self.disc and self.disc.axis == axis else both
+        fudge = FudgeFinder(self.loops, foci, effort)
+        return method(fudge, self.dynamics) if method else fudge
 
 
 def prepare(
@@ -138,12 +126,12 @@ def prepare(
         dynamics = _true_dynamics(gravity, frame, shells, aim)
 
     gaps = signed_gaps(gravity)
-    loops = ClosedLoops(gravity, reconciled(gaps))
-    disc = find_disc(gravity, gaps) if gravity.symmetry.shape == Shape.TRIAXIAL else None
+    well = find_disc(gravity, gaps) if gravity.symmetry.shape == Shape.TRIAXIAL else None
+    loops = ClosedLoops(gravity, reconciled(gaps), well)
     again = partial(
         prepare, sources, follows_orbits=follows_orbits, trust_table=trust_table, aim=aim
     )
-    return Prepared(loops, disc, dynamics, again)
+    return Prepared(loops, dynamics, again)
 
 
 def _is_nothing_to_follow(mirrors: MirrorTest) -> bool:

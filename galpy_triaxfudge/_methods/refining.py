@@ -36,7 +36,7 @@ class Batch:
 
     def along(self, tracks: Array, wanted: Wanted) -> Estimates:
         """Return the fudge by [..., star, time] on tracks (6, n, time), at each star's foci."""
-        foci = Foci.given(np.repeat(self.first.delta, tracks.shape[2], axis=1))
+        foci = Foci.kept(self.first, repeats=tracks.shape[2])
         found = replace(self.fudge, foci=foci).find(tracks.reshape(6, -1), wanted)
         return found.map(lambda array: array.reshape(*array.shape[:-1], *tracks.shape[1:]))
 
@@ -48,20 +48,20 @@ def _circulation(found: Estimates, loops: Array) -> Array:
 
 def advance_circulation(found: Estimates, angle: Array) -> None:
     """Take the angles of loops about z from axes that have turned by ``angle`` to inertial ones."""
-    if hasattr(found, "angles"):
+    if found.has("angles"):
         loops = np.flatnonzero(found.axis == 2)
         place = _circulation(found, loops), loops
         found.angles[place] = (found.angles[place] + (found.sense * angle)[loops]) % (2.0 * np.pi)
 
 
 class RefiningFinder(ActionFinder):
-    def __init__(self, fudge: FudgeFinder, dynamics: Dynamics) -> None:
-        self.fudge, self.dynamics, self.gravity = fudge, dynamics, fudge.gravity
-        self.least_error = LEAST_ERROR + dynamics.error + self.gravity.asymmetry
+    own_fields: tuple[str, ...] = ("error",)  # which this method adds to the fudge's
 
-    def add_fields(self, found: Estimates) -> None:
-        """Give the fudge's estimates this method's own fields, as for stars with no result."""
-        found.errors = np.full_like(found.actions, np.nan)
+    def __init__(self, fudge: FudgeFinder, dynamics: Dynamics) -> None:
+        self.fudge = fudge
+        self.dynamics = dynamics
+        self.gravity = fudge.gravity
+        self.least_error = LEAST_ERROR + dynamics.error + self.gravity.asymmetry
 
     @property
     def least_action(self) -> float:
@@ -81,9 +81,9 @@ class RefiningFinder(ActionFinder):
         )
         best = batch.first.copy()
         best.actions, best.frequencies, best.angles = found.stacked
-        best.errors = np.abs(found.actions - coarse.actions)
+        best.error = np.abs(found.actions - coarse.actions)
         allowed = np.maximum(tol * best.actions.sum(axis=0), self.least_action)
-        best.status[~(best.errors.max(axis=0) <= allowed)] = Status.NOT_CONVERGED
+        best.status[~(best.error.max(axis=0) <= allowed)] = Status.NOT_CONVERGED
         return best
 
     @abstractmethod
@@ -91,23 +91,30 @@ class RefiningFinder(ActionFinder):
         """Return a copy of ``batch.first``, improved as far as is wanted, and with errors."""
 
     def find(self, xv: Array, wanted: Wanted) -> Estimates:
-        if wanted == Wanted.EXTENTS:
+        if Wanted.EXTENTS in wanted:
             return self.fudge.find(xv, wanted)
         found = self.fudge.find(xv, Wanted.EVERYTHING)
-        self.add_fields(found)
-        del found.axisymmetric
-        if (bound := np.flatnonzero(found.orbit_class != OrbitClass.NONE)).size:
-            found[bound] = self.refine(
-                Batch(self.fudge, self.dynamics, xv, found)[bound], min(wanted, Wanted.ANGLES)
-            )
+        found.add_blank(*self.own_fields)
+        found.axisymmetric[:] = 0  # the circulation is this method's to give
+
+        bound = np.flatnonzero(found.orbit_class != OrbitClass.NONE)
+        if bound.size:
+            batch = Batch(self.fudge, self.dynamics, xv, found)[bound]
+            found[bound] = self.refine(batch, wanted & Wanted.ANGLES)
+
         frame = self.dynamics.frame
         if frame.pattern_speed or not self.dynamics.parities.three_mirrors:
             potential = self.dynamics.potential(xv[:3, bound])
             found.energy[bound] = frame.jacobi_integral(xv[:, bound], potential)
-        if self.dynamics.parities.axisymmetric and (axis := self.gravity.symmetry.axis) is not None:
-            # About an axis of symmetry the circulation needs no orbit, and has no error.
-            loops = np.flatnonzero(found.axis == axis)
-            line = _circulation(found, loops)
-            spin = np.cross(xv[:3, loops], xv[3:, loops], axis=0)[axis]
-            found.actions[line, loops], found.errors[line, loops] = np.abs(spin), 0.0
+        if self.dynamics.parities.axisymmetric:
+            self._set_exact_circulation(found, xv)
         return found
+
+    def _set_exact_circulation(self, found: Estimates, xv: Array) -> None:
+        """About an axis of symmetry the circulation needs no orbit, and has no error."""
+        axis = self.gravity.symmetry.axis
+        loops = np.flatnonzero(found.axis == axis)
+        line = _circulation(found, loops)
+        spin = np.cross(xv[:3, loops], xv[3:, loops], axis=0)[axis]
+        found.actions[line, loops] = np.abs(spin)
+        found.error[line, loops] = 0.0

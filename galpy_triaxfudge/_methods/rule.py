@@ -11,10 +11,15 @@ from .._core import Array
 # The least tolerance that each order keeps for 99% of stars, in every potential of the tests.
 ORDERS = {4: 2e-2, 6: 1e-3, 8: 4e-4, 10: 1.5e-4, 12: 5e-5, 16: 1e-5, 24: 5e-7, 32: 1e-7, 48: 2e-9}
 SINGLE_FROM = 4e-4  # the least tolerance that single precision keeps
-ROOT_TOLERANCE, FINEST_ROOT_TOLERANCE, COARSEST_ROOT_TOLERANCE = 1e-7, 1e-10, 2e-3
-TABLE_ERROR, TABLE_SHARE = 2e-7, 0.1  # without a tolerance, and as a share of one
+ROOT_TOLERANCE = 1e-7
+FINEST_ROOT_TOLERANCE = 1e-10
+COARSEST_ROOT_TOLERANCE = 2e-3
+# Without a tolerance, and as a share of one.
+TABLE_ERROR = 2e-7
+TABLE_SHARE = 0.1
 # How near the nodes of lambda, mu and nu go to a branch point: the best for six, and the least.
-CLOSEST_OF_SIX, CLOSEST = np.array([0.008, 0.3, 0.1]), 1e-7
+CLOSEST_OF_SIX = np.array([0.008, 0.3, 0.1])
+CLOSEST = 1e-7
 CLOSEST_POLE = 1e-4
 EXTRA_NODES = 10  # for stars that are solved again
 # Nodes cannot follow a plunge into too deep a well, measured in squared circular speeds at the
@@ -23,7 +28,9 @@ DEEPEST_AT_FIRST = np.array([4.0, 1.5, 1.5])
 DEEPEST_AGAIN = np.array([5.5, 1.5, 1.5])
 DEEPEST = np.array([10.0, 2.5, 2.5])
 # A star that goes deeper, as past a black hole, gets this many nodes, which come this close.
-PLUNGE_ORDER, ROUGH_PLUNGE_ORDER, PLUNGE_CLOSEST = 64, 40, 1e-18
+PLUNGE_ORDER = 64
+ROUGH_PLUNGE_ORDER = 40
+PLUNGE_CLOSEST = 1e-18
 
 
 class Effort(NamedTuple):
@@ -78,7 +85,8 @@ class Rule(NamedTuple):
 
 @lru_cache(maxsize=32)
 def quadrature_rule(effort: Effort, single: bool, only_actions: bool) -> Rule:
-    order, tol = effort.order, effort.tol
+    order = effort.order
+    tol = effort.tol
 
     # More nodes come closer to the limits, where an error in a root tells most.
     root_tolerance = max(ROOT_TOLERANCE * min(16.0 / order, 1.0) ** 5, FINEST_ROOT_TOLERANCE)

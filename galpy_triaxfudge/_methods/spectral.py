@@ -20,15 +20,20 @@ from .refining import Batch, RefiningFinder
 FIRST_PERIODS = 64  # the stretch doubles from this
 FIRST_ANALYSIS = 256  # periods; most chaos has shown by then
 GUESS_SAMPLES = 128  # at which the fudge is averaged, for rough actions and frequencies
-STEP_SHARE, STEP_TOLERANCES = 5e-5, (1e-9, 5e-8)  # of tol; and the least and greatest
+# Of tol; and the least and greatest.
+STEP_SHARE = 5e-5
+STEP_TOLERANCES = (1e-9, 5e-8)
 # Chaos that the steps' errors may have made is looked at again, with steps this much finer, if it
 # showed within so many periods. Otherwise the verdict is left open.
-FINER_STEPS, FINEST_STEPS, WORTH_A_SECOND_LOOK = 2e-3, 1e-13, 1024
+FINER_STEPS = 2e-3
+FINEST_STEPS = 1e-13
+WORTH_A_SECOND_LOOK = 1024
 ROUGH = 1e-4  # with a larger tol, stretches are short enough to hold many at once
 # Of the orbit's speed: the push that shows a planar orbit's frequency across its plane.
 NUDGE = 1e-7
 # From so many periods on, a series is given up if its error is that many times tol.
-PATIENCE, HOPELESS = 1024, 1e4
+PATIENCE = 1024
+HOPELESS = 1e4
 
 
 def _least_speeds(batch: Batch) -> tuple[Array, Array]:
@@ -53,6 +58,8 @@ def fudge_means(batch: Batch, tracks: Array, intervals: Array) -> Estimates:
 
 
 class SpectralFinder(RefiningFinder):
+    own_fields = "error", "regularity", "resonance", "lyapunov"
+
     def __init__(self, fudge: FudgeFinder, dynamics: Dynamics, tol: float, periods: float) -> None:
         super().__init__(fudge, dynamics)
         self.tol = tol
@@ -60,24 +67,19 @@ class SpectralFinder(RefiningFinder):
         self.chunk = 64 if tol > ROUGH else 20
         self.step_tolerance = float(np.clip(STEP_SHARE * tol, *STEP_TOLERANCES))
 
-    def add_fields(self, found: Estimates) -> None:
-        super().add_fields(found)
-        found.regularity = np.full_like(found.status, Regularity.UNKNOWN)
-        found.resonance = np.zeros_like(found.ranks)
-        found.lyapunov = np.where(np.isnan(found.energy), np.nan, 0.0)
-
     def refine(self, batch: Batch, wanted: Wanted) -> Estimates:
+        batch.first.lyapunov[:] = 0.0
         if self.is_sphere:
             best = self.in_a_sphere(batch, self.tol)
             best.regularity[:] = Regularity.REGULAR
         else:
             best = batch.first.copy()
-            best.errors[:] = 0.0
+            best.error[:] = 0.0
             best.regularity[:] = Regularity.REGULAR
             moving = np.flatnonzero(best.actions.sum(axis=0) > self.least_action)
             best[moving] = self._solve_moving(batch[moving])
 
-        best.errors += self.least_error * batch.first.actions.sum(axis=0)
+        best.error += self.least_error * batch.first.actions.sum(axis=0)
         if self.gravity.asymmetry > self.tol:  # the orbits were not quite the true ones
             best.status[:] = Status.NOT_CONVERGED
         return best

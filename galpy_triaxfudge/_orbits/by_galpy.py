@@ -29,9 +29,11 @@ def _galpy_term(state: Source, frame: SteadyFrame, least_radius: float) -> Poten
 
     if state.lasts and isinstance(state.source, Component):
         # Speeds that are nearly equal would drift apart, so each is made exactly the frame's.
-        term, missing_speed = state.source.whole, frame.pattern_speed - state.speed
+        term = state.source.whole
+        missing_speed = frame.pattern_speed - state.speed
     else:
-        term, missing_speed = sampled, frame.pattern_speed
+        term = sampled
+        missing_speed = frame.pattern_speed
     if state.speed and missing_speed:
         return SolidBodyRotationWrapperPotential(pot=term, omega=missing_speed)
     return term
@@ -47,11 +49,13 @@ class GalpyDynamics(Dynamics):
 
     @classmethod
     def like(cls, dynamics: Dynamics) -> "GalpyDynamics":
-        frame, least_radius = dynamics.frame, dynamics.gravity.survey.clear_from
+        frame = dynamics.frame
+        least_radius = dynamics.gravity.survey.clear_from
         terms = [_galpy_term(state, frame, least_radius) for state in frame.sources]
         epoch = 0.0
         if frame.shells and any(state.lasts for state in frame.changing):
             epoch = 2.0 * late_time(frame.shells, frame.pattern_speed)
+
         pot = CompositePotential(terms)
         is_sampled = any(isinstance(layer, SampledPotential) for layer in layers_of(pot))
         return cls(

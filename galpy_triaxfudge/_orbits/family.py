@@ -59,14 +59,14 @@ class Family(NamedTuple):
         return [Channel(x - 1j * self.sense * y, 1, False), Channel(-1j * root2 * z, 2, True)]
 
     @property
-    def slots(self) -> tuple[Array, Array]:
-        """The order that swaps the family's angles with galpy's slots, and the slots' signs."""
+    def galpy_order(self) -> tuple[Array, Array]:
+        """The order that swaps the family's angles with galpy's, and the signs of galpy's."""
         order = [0, 2, 1] if self.axis in (0, 1) else [0, 1, 2]
         return np.array(order), np.array([1, self.sense if self.axis == 2 else 1, 1])
 
     def in_galpys_order(self, resonance: Array) -> Array:
         """Return a resonance's whole numbers as users see them, the first not zero positive."""
-        order, signs = self.slots
+        order, signs = self.galpy_order
         numbers = resonance[order] * signs
         return numbers * np.sign(numbers[np.argmax(numbers != 0)])
 

@@ -13,12 +13,16 @@ import numpy as np
 
 from .._core import Array
 from .integration import Parities
-from .spectrum import Lines, find_lines
+from .spectrum import SpectralLines, find_lines
 
 # A line is matched in each of these nested sets of the simplest k, and takes the match that is
 # least likely to be chance. A rough tolerance has no use for the largest.
-SET_SIZES, ROUGH_SETS, ROUGH = (16, 64, 256, 1024, 4096, 16384, 49152), 5, 1e-4
-FAINTEST, FAINTEST_SHARE = 1e-10, 1e-4  # of a signal's power, and times the tolerance
+SET_SIZES = (16, 64, 256, 1024, 4096, 16384, 49152)
+ROUGH_SETS = 5
+ROUGH = 1e-4
+# Of a signal's power, and times the tolerance.
+FAINTEST = 1e-10
+FAINTEST_SHARE = 1e-4
 SHARPEST = 1e-4  # of a bin: no frequency is known better
 MOST_CHANCE = 0.2
 # A fundamental is the strongest line near the fudge's frequency. One that is ten times this
@@ -44,7 +48,7 @@ class AlignedOrbit(NamedTuple):
     turning: float  # the pattern speed, counted in the sense of the loop
 
 
-class Series(NamedTuple):
+class OrbitSeries(NamedTuple):
     actions: Array
     frequencies: Array
     angles: Array
@@ -80,37 +84,48 @@ class _Matcher:
     def __init__(
         self, k: Array, fundamentals: Array, offset: float, sizes: tuple[int, ...]
     ) -> None:
-        self.k, self.sets = k, []
+        self.k = k
+        self.sets = []
         predicted = fundamentals @ k[:, : sizes[-1]] + offset
         for size in sizes:
             order = np.argsort(predicted[:size])
             low, high = predicted[order[[order.size // 4, -order.size // 4]]]
             self.sets.append((order, predicted[order], order.size / (high - low + 1e-300)))
 
-    def match(self, lines: Lines, count: int) -> tuple[Array, Array]:
+    def match(self, lines: SpectralLines, count: int) -> tuple[Array, Array]:
         """Return each line's place in the lattice, and the chance that it is a coincidence."""
-        best, least = np.zeros(lines.frequency.size, int), np.full(lines.frequency.size, np.inf)
+        best = np.zeros(lines.frequency.size, int)
+        least = np.full(lines.frequency.size, np.inf)
         for order, predicted, density in self.sets:
             nearest = np.searchsorted(0.5 * (predicted[1:] + predicted[:-1]), lines.frequency)
             miss = np.abs(predicted[nearest] - lines.frequency) + SHARPEST * 2.0 * np.pi / count
             chance = miss * density
-            best, least = np.where(chance < least, order[nearest], best), np.minimum(chance, least)
+            best = np.where(chance < least, order[nearest], best)
+            least = np.minimum(chance, least)
         return best, least
 
 
-def _sum_actions(spectra: list[Lines], matchers: list[_Matcher], count: int) -> tuple[Array, float]:
+def _sum_actions(
+    spectra: list[SpectralLines], matchers: list[_Matcher], count: int
+) -> tuple[Array, float]:
     """Return the actions, and the share of the power that is not accounted for."""
-    actions, doubtful, placed, total = np.zeros(3), 0.0, 0.0, 0.0
+    actions = np.zeros(3)
+    doubtful = 0.0
+    placed = 0.0
+    total = 0.0
     for lines, matcher in zip(spectra, matchers, strict=True):
         place, chance = matcher.match(lines, count)
         sure = chance < MOST_CHANCE
         actions += matcher.k[:, place] @ (lines.action * sure)
         doubtful += lines.misfit.sum() + lines.power[~sure].sum()
-        placed, total = placed + lines.power[sure].sum(), total + lines.power.sum()
+        placed = placed + lines.power[sure].sum()
+        total = total + lines.power.sum()
     return (actions * (total / placed), doubtful / total) if placed else (actions, 1.0)
 
 
-def _fundamental(lines: Lines, guess: float, allowed: Array | bool = True) -> tuple[float, float]:
+def _fundamental(
+    lines: SpectralLines, guess: float, allowed: Array | bool = True
+) -> tuple[float, float]:
     """Return the frequency and phase of a fundamental; NaN if that oscillation is absent."""
     offset = np.abs(lines.frequency / guess - 1.0)
     near = (offset < FURTHEST) / (1.0 + (offset / GUESS_ERROR) ** 2) ** 2
@@ -121,7 +136,7 @@ def _fundamental(lines: Lines, guess: float, allowed: Array | bool = True) -> tu
     return lines.frequency[score.argmax()], lines.phase[score.argmax()]
 
 
-def _unforced(lines: Lines, count: int, *parts: tuple[float, range]) -> Array:
+def _unforced(lines: SpectralLines, count: int, *parts: tuple[float, range]) -> Array:
     """Whether each line is at no sum of those multiples of other frequencies."""
     forced = np.zeros(1)
     for frequency, multiples in parts:
@@ -130,23 +145,27 @@ def _unforced(lines: Lines, count: int, *parts: tuple[float, range]) -> Array:
 
 
 def _loop_fundamentals(
-    track: Array, spectra: list[Lines], guess: Array, has: Parities, turning: float
+    track: Array, spectra: list[SpectralLines], guess: Array, has: Parities, turning: float
 ) -> Array:
     """Return frequencies and angles, for a track whose coordinates end with the loop's axis."""
-    (plane, across), count = spectra, track.shape[1]
+    plane, across = spectra
+    count = track.shape[1]
     circulation = _fundamental(plane, guess[1])
     relative = circulation[0] - turning
+
     # A tilt drives the height at the circulation's frequency.
     free = has.mirror or _unforced(across, count, (relative, range(-3, 4)))
     thickness = _fundamental(across, guess[2], free)
     x, v = track.reshape(2, 3, -1)[:, : 2 if has.mirror else 3]
     squared = np.sum(x * x, axis=0)
     lines = find_lines(squared - squared.mean(), 2.0 * np.sum(x * v, axis=0), FAINTEST)
+
     # The other two oscillations also show in the radius, and near a closed loop they dominate.
     multiples = range(-8, 9, 2) if has.mirror and has.half_turn else range(-3, 4)
     free = _unforced(lines, count, (relative, multiples), (thickness[0], multiples))
     if turning:  # a forced line that is strongest, and near, is that of a Lindblad resonance
         free |= np.abs(lines.frequency / guess[0] - 1.0) < LINDBLAD
+
     found = np.array([_fundamental(lines, guess[0], free), circulation, thickness])
     found[:, 1] += [0.5 * np.pi, -0.5 * np.pi, 0.0]  # to zero at pericentre, and on the first axis
     return found.T
@@ -172,10 +191,13 @@ def _resonance(frequencies: Array, count: int, axisymmetric: bool, converged: bo
     return n[:, chances.argmin()] * (chances.min() < COINCIDENCE and (exact or not converged))
 
 
-def analyse(orbit: AlignedOrbit, frequencies: Array, angles: Array, tol: float) -> Series:
+def analyse(orbit: AlignedOrbit, frequencies: Array, angles: Array, tol: float) -> OrbitSeries:
     """Return an orbit's series, given its rough frequencies and angles."""
-    interval, has, loop = orbit.interval, orbit.parities, orbit.is_loop
-    x, v = orbit.x, orbit.v * interval
+    interval = orbit.interval
+    has = orbit.parities
+    loop = orbit.is_loop
+    x = orbit.x
+    v = orbit.v * interval
     guess = np.array([frequencies * interval, angles])
     turning = orbit.turning * interval
     count = x.shape[1]
@@ -208,7 +230,7 @@ def analyse(orbit: AlignedOrbit, frequencies: Array, angles: Array, tol: float) 
 
     converged = errors.max() < max(tol, ROUGH) * np.abs(actions).sum()
     resonance = _resonance(found[0] - frame, count, has.axisymmetric, converged)
-    return Series(
+    return OrbitSeries(
         actions=np.maximum(actions, 0.0) / interval,
         frequencies=frequencies / interval,
         angles=angles % (2.0 * np.pi),

@@ -11,7 +11,10 @@ from .._gravity.steady_frame import SteadyFrame
 from .._kernel import integrate_orbits, make_field
 
 # The weights of the accelerations, in the order that ``integrator.pxi`` gives.
-_A, _B, _FIFTH, _THIRD = DOP853.A, DOP853.B, DOP853.E5[:-1], DOP853.E3[:-1]
+_A = DOP853.A
+_B = DOP853.B
+_FIFTH = DOP853.E5[:-1]
+_THIRD = DOP853.E3[:-1]
 _TABLEAU = np.vstack([_A @ _A, _B @ _A, _B, _FIFTH @ _A, _FIFTH, _THIRD @ _A, _THIRD])
 _NODES = np.ascontiguousarray(DOP853.C)
 TABLE_SHARE = 10.0  # times the tolerance of a step: what a table may leave out
@@ -62,7 +65,8 @@ class Dynamics:
     def errors_along(self, tracks: Array) -> Array:
         """Return the tables' worst error in the range of radii that each track covers."""
         radii = np.sqrt(np.sum(tracks[:3] ** 2, axis=0))
-        inner, outer = radii.min(axis=1), radii.max(axis=1)
+        inner = radii.min(axis=1)
+        outer = radii.max(axis=1)
         tables = [part.field.table for part in self.parts or [self.gravity]]
         errors = [table.worst_error(inner, outer) for table in tables if table]
         return np.max([np.zeros(inner.size), *errors], axis=0)

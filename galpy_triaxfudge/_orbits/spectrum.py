@@ -17,7 +17,7 @@ PROFILE_ERROR = 2e-5  # of a line's power: the window's ends make it that unlike
 
 
 @dataclass(frozen=True)
-class Lines:
+class SpectralLines:
     frequency: Array  # possibly above the Nyquist frequency; positive for a real signal
     phase: Array  # of the velocity's cosine, at the middle of the stretch
     power: Array  # all the mean squared velocity that lies under the peak
@@ -31,9 +31,11 @@ def _window(count: int) -> Array:
     return gaussian - np.exp(-0.5 * WINDOW_EDGE**2)
 
 
-def find_lines(x: Array, v: Array, faintest: float) -> Lines:
+def find_lines(x: Array, v: Array, faintest: float) -> SpectralLines:
     """Return a velocity's lines down to a share of its power. The position tells the aliases."""
-    count, window, real = v.size, _window(v.size), np.isrealobj(v)
+    count = v.size
+    window = _window(v.size)
+    real = np.isrealobj(v)
     both = window * np.array([x, v])
     of_x, of_v = fft.rfft(both) if real else fft.fftshift(fft.fft(both), axes=1)
     power = of_v.real**2 + of_v.imag**2
@@ -53,8 +55,9 @@ def find_lines(x: Array, v: Array, faintest: float) -> Lines:
     rough = (of_v[peaks] / (of_x[peaks] + 1e-300)).imag
     folds = np.round((rough - seen) / (2.0 * np.pi))
     frequency = seen + 2.0 * np.pi * folds
+
     # Samples lie at half-integer times, so each fold also turns the phase by pi.
     phase = np.angle(of_v[peaks]) + np.pi * (bins * (count - 1.0) / count + folds)
     misfit = np.maximum(np.abs(under - height) - PROFILE_ERROR * under, 0.0)
     sign = np.sign(frequency) if real else 1.0
-    return Lines(sign * frequency, sign * phase, under, sign * action, misfit)
+    return SpectralLines(sign * frequency, sign * phase, under, sign * action, misfit)

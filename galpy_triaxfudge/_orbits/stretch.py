@@ -14,7 +14,8 @@ BLOCK_PERIODS = 2
 # An ordered orbit's twin drifts off in proportion to time. The drift is its distance over that in
 # the first block, divided by the number of blocks since. It is about 1 for most ordered orbits,
 # but reaches thousands beside a separatrix. A chaotic orbit's drift grows without limit.
-SUSPECT_DRIFT, CHAOTIC_DRIFT = 300.0, 3e4
+SUSPECT_DRIFT = 300.0
+CHAOTIC_DRIFT = 3e4
 LINEAR = 2.0  # the most that a drift may grow, as the stretch doubles, and still be linear
 # The steps' errors make chaos of their own. Its exponent, per period, is up to this many times the
 # root of the energy that they lose in a period.

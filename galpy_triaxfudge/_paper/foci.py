@@ -77,13 +77,15 @@ def closed_loops(report: Report) -> None:
         ax.plot(np.repeat(tested, 2), least.ravel(), "o", fillstyle="none", label="least scatter")
         ax.axvline(energy, color="grey", linestyle=":", label="the energy surface")
         plots.foci(halo(), energies, ax=ax)
+
     report.number("closed-loop foci, kpc", "plotted", [delta1, delta2])
     gaps = np.percentile(100.0 * np.abs(ours / least - 1.0), [50, 100])
     report.number("our foci from those of least scatter, median and worst, %", "", gaps, ".2f")
 
 
 def energy_surface(report: Report) -> None:
-    energy, grid = surface_energy(), report.pick((30, 12), (8, 5))
+    energy = surface_energy()
+    grid = report.pick((30, 12), (8, 5))
     usual = diagnostics.energy_surface(halo(), energy, *grid, DURATION)
     best = diagnostics.energy_surface(halo(), energy, *grid, DURATION, best=True)
     with report.figure("05-best-foci", 1, 2) as axes:
@@ -91,10 +93,14 @@ def energy_surface(report: Report) -> None:
             ax = plots.energy_surface(best, k, "delta", ax=axes[k])
             ax.legend([ax.axhline(delta, c="k", ls="--")], ["the closed loops"])
             ax.set(xlabel=START, ylim=(0.0, 2.0 * delta))
+
     with report.figure("09-fractional-errors", 1, 3) as axes:
         for k, ax in enumerate(axes):
             plots.energy_surface(usual, k, "relative", ax=ax).set_xlabel(START)
-    mean, scatter, kind = usual["mean"].value, usual["scatter"].value, usual["orbit_class"].value
+
+    mean = usual["mean"].value
+    scatter = usual["scatter"].value
+    kind = usual["orbit_class"].value
     with report.figure("10-action-space", 2, 2, subplot_kw={"projection": "3d"}) as axes:
         for k, name in enumerate(("box", "short-axis", "inner long-axis", "outer long-axis")):
             axes[0, 0].scatter(*mean[np.rint(kind) == k].T, s=6, c=CLASS_COLOURS[k], label=name)
@@ -108,6 +114,7 @@ def energy_surface(report: Report) -> None:
             ax.view_init(25.0, 45.0)
             ax.set_box_aspect(None, zoom=0.75)
             ax.locator_params(nbins=3)
+
     relative = 100.0 * scatter / mean
     of_loops = np.median(relative[np.isin(kind, (1.0, 2.0, 3.0)), 1:], 0)
     report.number("loops' median error in J_mu, J_nu, %", "1 or less", of_loops)

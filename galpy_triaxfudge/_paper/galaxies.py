@@ -17,7 +17,8 @@ from .._solvers.classes import actionAngleTriaxialStaeckelFudge
 from .foci import potential
 from .report import Report, halo
 
-J0, ETA = 10.0, 1.88
+J0 = 10.0
+ETA = 1.88
 ROUGH = 5e-3  # the least tol that takes the survey path, which is ample for a logarithm
 ZETAS = {"radial": 3.28, "tangential": 0.7}
 # The component of the Jeans equations, and the line along which it is tested.
@@ -46,7 +47,8 @@ def _place(
 
 
 def densities(report: Report) -> None:
-    x, (tol, pixels) = np.geomspace(0.3, 30.0, 25), report.pick((3e-4, 30), (ROUGH, 10))
+    x = np.geomspace(0.3, 30.0, 25)
+    tol, pixels = report.pick((3e-4, 30), (ROUGH, 10))
     for number, name in enumerate(ZETAS, 12):
         model = _model(name)
         parts = np.asarray(model.density(*_place(x, 1.0 + 0 * x, 1.0), by_class=True, tol=tol))
@@ -87,9 +89,12 @@ def _jeans_sides(model: triaxialPowerLawdf, x: Array, tol: float) -> tuple[Array
 
 
 def jeans(report: Report) -> None:
-    s, tol = np.geomspace(0.5, 50.0, report.pick(12, 3)), report.pick(2e-3, 1e-2)
+    s = np.geomspace(0.5, 50.0, report.pick(12, 3))
+    tol = report.pick(2e-3, 1e-2)
     for number, name in enumerate(ZETAS, 14):
-        model, errors = _model(name, tol=None), []  # finite differences need smooth actions
+        # Finite differences need smooth actions.
+        model = _model(name, tol=None)
+        errors = []
         sides = {
             line: _jeans_sides(model, np.array([s ** (k == "s") for k in line.split(", ")]), tol)
             for line in dict.fromkeys(line for _, line in LINES)
@@ -128,7 +133,8 @@ def _density_errors(aA: Solver, place: tuple[float, ...], points: int) -> Array:
         return fast**2 * (J0 + found @ [1.0, ZETAS["tangential"], ETA]) ** -3.0
 
     true = actions(0.0)
-    weights, noise = mass(true), np.random.default_rng(0).normal(size=true.shape)
+    weights = mass(true)
+    noise = np.random.default_rng(0).normal(size=true.shape)
 
     def compare(found: Array) -> list[float]:
         square = np.average(np.sum((found - true) ** 2, axis=1), weights=weights)

@@ -25,7 +25,8 @@ class Launch(NamedTuple):
 
     def orbit(self) -> Orbit:
         speed = np.sqrt(2.0 * (surface_energy() - potential(0.0, self.y, 0.0)))
-        vT, vz = -speed * np.cos(self.angle), speed * np.sin(self.angle)
+        vT = -speed * np.cos(self.angle)
+        vz = speed * np.sin(self.angle)
         return Orbit([self.y, 0.0, vT, 0.0, vz, 0.5 * np.pi])
 
 

@@ -22,7 +22,8 @@ from .._solvers.base import Solver, Tabulated, backend_of
 from .._solvers.classes import actionAngleTriaxialStaeckelFudge
 
 PANEL = 3.6, 3.0  # inches
-MOST_WORKERS, THREADS = 8, "OMP_NUM_THREADS"
+MOST_WORKERS = 8
+THREADS = "OMP_NUM_THREADS"
 T = TypeVar("T")
 
 
@@ -60,7 +61,8 @@ class Report:
 
     def each(self, work: Callable[[Array], T], items: Array) -> list[T]:
         """Call with each item. The work holds the interpreter, so it is shared among processes."""
-        workers, results = self.pick(min(default_threads(), MOST_WORKERS), 1), []
+        workers = self.pick(min(default_threads(), MOST_WORKERS), 1)
+        results = []
         with ExitStack() as stack:
             found: Iterator[T] = map(work, items)
             if workers > 1:

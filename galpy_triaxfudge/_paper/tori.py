@@ -17,7 +17,8 @@ from .._solvers.classes import actionAngleTriaxialIterativeTorus, actionAngleTri
 from .._solvers.torus import actionAngleTriaxialTorus
 from .report import Report, tabulated
 
-RO, VO = 8.21, 233.1
+RO = 8.21
+VO = 233.1
 DELTA = np.sqrt(19.0) / RO
 TORUS = np.array([244.444, 3422.213, 488.887])
 MODELS = "McMillan17", "MWPotential2014"  # galpy takes too long to build the first for a quick run
@@ -85,11 +86,13 @@ def one_torus(report: Report) -> None:
 
 def _survey_points(fudge: Solver, shape: tuple[int, int, int], points: int) -> Array:
     """Return R, vR, vT, z, vz, phi by [coordinate, orbit, time]."""
-    probe, starts = Probe(fudge), []
+    probe = Probe(fudge)
+    starts = []
     grid = map(np.linspace, (4.0 / RO, 0.5, 0.2), (12.0 / RO, 0.8, np.pi / 2), shape)
     for R, share, angle in product(*grid):
         speed = vcirc(probe.backend.pot, R, use_physical=False)
-        vR, vz = share * speed * np.cos(angle), share * speed * np.sin(angle)
+        vR = share * speed * np.cos(angle)
+        vz = share * speed * np.sin(angle)
         starts.append([R, vR, speed, 0.0, vz, 0.0])
     tracks = probe.follow(probe.starts(Orbit(starts)), np.full(len(starts), ORBIT_DURATION), points)
     return to_cylindrical(probe.gravity.from_principal(tracks))
@@ -114,10 +117,12 @@ def survey(report: Report) -> None:
         bottom.axline((1.0, 1.0), (10.0, 10.0), linestyle=":", label="no gain")
         bottom.set(xlabel="fudge's scatter [kpc km/s]", ylabel="iterative scatter [kpc km/s]")
         bottom.figure.legend(loc="outside lower center", ncols=4)
+
     gain = np.linalg.norm(before, axis=1) / np.linalg.norm(after, axis=1)
     report.number("survey: range of J_R and J_z", "1, 800", [mean.min(), mean.max()])
     report.number("survey: median gain over the fudge", "100 to 1000", np.median(gain))
-    many, least = [np.sum(gain > 10), np.sum(gain > 100)], [gain[~flagged].min(), gain.min()]
+    many = [np.sum(gain > 10), np.sum(gain > 100)]
+    least = [gain[~flagged].min(), gain.min()]
     report.number("survey: orbits that gain 10, 100 times", "most", many)
     report.number("survey: orbits with a flagged point", "several", flagged.sum())
     report.number("survey: least gain, unflagged and flagged", "about 1", least)

@@ -55,19 +55,24 @@ def action_space(
     >>> ax = tf.plots.action_space(aA.solve(1.0, 0.1, [0.0, 0.5, 1.0], 0.1, 0.2, 0.0))
     """
     if isinstance(actions, Solution):
-        convention, actions = actions.convention, actions.to_table()
+        convention = actions.convention
+        actions = actions.to_table()
     if hasattr(actions, "columns"):
         table = actions
         meta = table.meta if isinstance(table, Table) else table.attrs
-        orbit_class, convention = table["orbit_class"], meta.get("TF_CONV", convention)
+        orbit_class = table["orbit_class"]
+        convention = meta.get("TF_CONV", convention)
         unit = getattr(table["J1"], "unit", UNITS["action"] if "TF_CONV" in meta else None)
         actions = np.transpose([np.asarray(table[f"J{k}"]) for k in (1, 2, 3)])
         actions = actions << unit if unit else actions
+
     convention = convention or "galpy"
     if orbit_class is None:
         raise TypeError("Pass a Solution, a table, or both actions and orbit_class.")
+
     ax = axes_or_current(ax)
-    values, classes = plain(actions, "action").reshape(-1, 3), np.rint(np.ravel(orbit_class))
+    values = plain(actions, "action").reshape(-1, 3)
+    classes = np.rint(np.ravel(orbit_class))
     rows = np.flatnonzero(classes >= 0)
     rows = np.random.default_rng(0).choice(rows, min(rows.size, MOST_POINTS), replace=False)
     size = np.clip(4000 / max(rows.size, 1), 1.0, 16.0)
@@ -77,6 +82,7 @@ def action_space(
     for kind, colour in enumerate(CLASS_COLOURS):
         if count := np.count_nonzero(classes == kind):
             ax.plot([], [], "o", color=colour, label=f"{CLASS_NAMES[OrbitClass(kind)]} ({count})")
+
     if rows.size:
         ax.legend(fontsize="small", loc="upper right")
     return _labelled(ax, actions, slots, convention, ticks=6)
@@ -108,7 +114,8 @@ def along_orbit(
     >>> star = Orbit([1.0, 0.1, 1.1, 0.1, 0.2, 0.0])
     >>> ax = tf.plots.along_orbit(tf.diagnostics.along_orbit(aA, star), color="red")
     """
-    ax, actions = axes_or_current(ax), table["actions"]
+    ax = axes_or_current(ax)
+    actions = table["actions"]
     ax.scatter(*plain(actions, "action").reshape(-1, 3)[:, slots].T, **{"s": 6, **style})
     return _labelled(ax, actions, slots, table.meta["convention"], ticks=5)
 
@@ -140,7 +147,8 @@ def energy_surface(
     >>> ax = tf.plots.energy_surface(table, quantity="relative")
     """
     if quantity == "delta":
-        values, name = plain(table["delta"], "length"), rf"\Delta_{slot + 1}"
+        values = plain(table["delta"], "length")
+        name = rf"\Delta_{slot + 1}"
         title = label(name, table["delta"], "length")
     elif quantity in ("scatter", "relative"):
         values = plain(table["scatter"], "action")
@@ -153,7 +161,9 @@ def energy_surface(
         raise ValueError(f"quantity must be 'scatter', 'relative' or 'delta', not {quantity!r}.")
     if slot not in range(values.shape[1]):
         raise ValueError(f"slot must be from 0 to {values.shape[1] - 1}, not {slot}.")
-    ax, start = axes_or_current(ax), table["start"]
+
+    ax = axes_or_current(ax)
+    start = table["start"]
     dots = ax.scatter(plain(start, "length"), values[:, slot], 10, plain(table["angle"], "angle"))
     ax.figure.colorbar(dots, ax=ax, label="angle from the long axis [rad]")
     ax.set(xlabel=label(r"\mathrm{start}", start, "length"), ylabel=title)

@@ -34,16 +34,19 @@ def foci(aA: Solver, E: Numbers | None = None, *, ax: Axes | None = None) -> Axe
     >>> import galpy_triaxfudge as tf
     >>> ax = tf.plots.foci(tf.actionAngleTriaxialStaeckelFudge(tf.models.sanders_binney_2015()))
     """
-    probe, ax = Probe(aA), axes_or_current(ax)
+    probe = Probe(aA)
+    ax = axes_or_current(ax)
     if E is None:
         energies = probe.gravity.grid.energy_at_radius(probe.gravity.survey.scale * RADII)
     else:
         energies = read_natural(E, "energy", "E", probe.scales).ravel()
+
     across = probe.labelled(energies, "energy")
     natural, _ = probe.loops.at(energies)
     deltas = probe.labelled(natural, "length")
     for k, (delta, style) in enumerate(zip(deltas, ("k-", "r--"), strict=True), 1):
         ax.plot(plain(across, "energy"), plain(delta, "length"), style, label=rf"$\Delta_{k}$")
+
     ax.set(xlabel=label("E", across, "energy"), ylabel=label(r"\Delta", deltas, "length"))
     ax.locator_params(axis="x", nbins=5)
     ax.legend()
@@ -71,7 +74,8 @@ def closed_loop_scatter(table: Table, *, ax: Axes | None = None, **style: Any) -
     >>> aA = tf.actionAngleTriaxialStaeckelFudge(tf.models.sanders_binney_2015())
     >>> ax = tf.plots.closed_loop_scatter(tf.diagnostics.closed_loop_scatter(aA, -1.5), color="k")
     """
-    ax, (delta, scatter) = axes_or_current(ax), table.columns.values()
+    ax = axes_or_current(ax)
+    delta, scatter = table.columns.values()
     number, action = (1, r"\mu") if table.meta["loop"] == "short" else (2, r"\nu")
     ax.plot(plain(delta, "length"), plain(scatter, "action"), **style)
     ax.set_xlabel(label(rf"\Delta_{number}", delta, "length"))

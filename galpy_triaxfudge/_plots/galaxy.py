@@ -43,7 +43,8 @@ def axis_ratios(
     >>> start = tf.FlattenedNFWPotential(amp=0.7, a=0.4, b=0.9, c=0.8)
     >>> ax = tf.plots.axis_ratios(tf.SelfConsistentModel([(f, 1.0)], start, tol=0.05))
     """
-    ax, a = axes_or_current(ax), galaxy.history["half_mass_radius"][-1] * RADII if a is None else a
+    ax = axes_or_current(ax)
+    a = galaxy.history["half_mass_radius"][-1] * RADII if a is None else a
     b, c = galaxy.axis_ratios(a, component).T
     ax.semilogx(plain(a, "length"), b, "k-", label="$b/a$")
     ax.semilogx(plain(a, "length"), c, "r--", label="$c/a$")
@@ -71,7 +72,8 @@ def convergence(galaxy: "SelfConsistentModel", *, ax: Axes | None = None) -> Axe
     >>> start = tf.FlattenedNFWPotential(amp=0.7, a=0.4, b=0.9, c=0.8)
     >>> ax = tf.plots.convergence(tf.SelfConsistentModel([(f, 1.0)], start, tol=0.05))
     """
-    ax, history = axes_or_current(ax), galaxy.history
+    ax = axes_or_current(ax)
+    history = galaxy.history
     steps = history["iteration"]
     ax.semilogy(steps, history["potential_change"], "ko-", label="potential, relative")
     ax.semilogy(steps, history["shape_change"], "rs--", label="axis ratios")

@@ -31,10 +31,14 @@ def _grid(df: object, extent: Number, pixels: int) -> Array:
 def _draw(
     df: object, grid: Array, values: Array, names: str, style: Style, ax: Axes | None
 ) -> Axes:
-    ax, scales, (symbol, kind, colours) = axes_or_current(ax), scales_for_call(df), style
-    grid, values = grid * scales.factor("length"), values * scales.factor(kind)
+    ax = axes_or_current(ax)
+    scales = scales_for_call(df)
+    symbol, kind, colours = style
+    grid = grid * scales.factor("length")
+    values = values * scales.factor(kind)
     if "density" in kind:
         values = np.ma.log10(values)
+
     levels = MaxNLocator(10, steps=[1, 2, 5], symmetric=colours == "RdBu_r")
     ticks = levels.tick_values(np.nanmin(values), np.nanmax(values))
     filled = ax.contourf(grid, grid, values, ticks, cmap=colours)

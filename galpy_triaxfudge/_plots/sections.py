@@ -37,7 +37,8 @@ def surface_of_section(
     tables = [table for table in (consequents, curves) if table is not None]
     if len({(table.meta["axis"], table["position"].unit) for table in tables}) != 1:
         raise ValueError("Pass consequents, curves or both, along one axis and in the same units.")
-    ax, axis = axes_or_current(ax), tables[0].meta["axis"]
+    ax = axes_or_current(ax)
+    axis = tables[0].meta["axis"]
 
     def folded(table: Table) -> Array:
         return np.abs([plain(table["position"], "length"), plain(table["velocity"], "velocity")])

@@ -38,10 +38,12 @@ def frequency_map(table: Table, resonances: int = 6, *, ax: Axes | None = None) 
     >>> stars = Orbit([[1.0, 0.1, vT, 0.1, 0.2, 0.0] for vT in (0.1, 0.7, 1.1)])
     >>> ax = tf.plots.frequency_map(tf.diagnostics.frequency_map(aA, stars))
     """
-    ax, rotating = axes_or_current(ax), table.meta["rotating"]
+    ax = axes_or_current(ax)
+    rotating = table.meta["rotating"]
     ratios, n, verdicts = (np.array(table[k]) for k in ("ratios", "resonance", "regularity"))
     folded = (ratios[:, 0] < 0.0) & (not rotating)
-    ratios[folded, 0], n[folded, 1] = -ratios[folded, 0], -n[folded, 1]
+    ratios[folded, 0] = -ratios[folded, 0]
+    n[folded, 1] = -n[folded, 1]
     n[(n[:, 0] == 0) & (n[:, 1] < 0)] *= -1
     known = np.isfinite(ratios).all(axis=1)
     for verdict, colour in COLOURS.items():
@@ -50,10 +52,12 @@ def frequency_map(table: Table, resonances: int = 6, *, ax: Axes | None = None) 
             ax.scatter(
                 ratios[group, 0], ratios[group, 1], s=9, c=colour, lw=0, label=name, rasterized=True
             )
+
     across = r"(\Omega_2 - \Omega_\mathrm{p})" if rotating else r"|\Omega_2|"
     ax.set(xlabel=rf"${across}\,/\,\Omega_1$", ylabel=r"$\Omega_3\,/\,\Omega_1$")
     if not known.any():
         return ax
+
     low, high = np.percentile(ratios[known], [1, 99], axis=0)
     spare = MARGIN * np.maximum(high - low, MARGIN)
     ax.set(
@@ -64,6 +68,7 @@ def frequency_map(table: Table, resonances: int = 6, *, ax: Axes | None = None) 
         nearest = -n1 * np.array([n2, n3], float) / (n2 * n2 + n3 * n3)
         line = ax.axline(nearest, nearest + np.array([n3, -n2]), color="0.35", lw=0.7, zorder=0)
         line.set(label=f"({n1}, {n2}, {n3})", dashes=(2 * k - 1, 2) if k else ())
+
     ax.legend(fontsize="small", handlelength=3, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
@@ -90,15 +95,18 @@ def census(table: Table, *, ax: Axes | None = None) -> Axes:
     >>> stars = Orbit([[1.0, 0.1, vT, 0.1, 0.2, 0.0] for vT in (0.1, 0.7, 1.1)])
     >>> ax = tf.plots.census(tf.diagnostics.census(aA, stars))
     """
-    ax, classes = axes_or_current(ax), list(dict.fromkeys(table["orbit_class"]))
+    ax = axes_or_current(ax)
+    classes = list(dict.fromkeys(table["orbit_class"]))
     present = [k for k in VERDICTS if k.name.lower() in table["verdict"]]
     for place, verdict in enumerate(present):
-        rows, width = table[table["verdict"] == verdict.name.lower()], 0.85 / len(present)
+        rows = table[table["verdict"] == verdict.name.lower()]
+        width = 0.85 / len(present)
         at = [classes.index(name) + width * (place + 0.5) - 0.425 for name in rows["orbit_class"]]
         bars = ax.barh(at, 100 * rows["share"], width, color=COLOURS[verdict])
         bars.set_label(verdict.name.lower())
         texts = [f"error {error:.1%}" if error == error else "" for error in rows["error"]]
         ax.bar_label(bars, texts, padding=2, fontsize="small")
+
     ax.set_yticks(range(len(classes)), classes)
     ax.set(xlabel="share of the stars [%]", xmargin=0.35)
     ax.yaxis.set_inverted(True)

@@ -17,7 +17,8 @@ from .units import Pair, Scales, require_same_scales
 
 GALPY_ROWS = dict(R="length", vR="velocity", vT="velocity", z="length", vz="velocity", phi="angle")
 CONVENTIONS = ("galpy", "ellipsoidal")
-LOWEST_ORDER, HIGHEST_ORDER = 2, 1024
+LOWEST_ORDER = 2
+HIGHEST_ORDER = 1024
 # An Orbit from a SkyCoord has an ro a few parts in a million below the Sun's distance. Within this
 # share its scales count as the solver's, and its coordinates are converted.
 ORBIT_SCALE_TOLERANCE = 1e-4

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from galpy.potential import Potential
 
-from .._core import ActionFinder, Array, Estimates, Gravity, Regularity, Status, Wanted
+from .._core import ActionFinder, Array, Conversion, Estimates, Gravity, Status, Wanted
 from .._galpy import warn
 from .._gravity.steady_frame import SAME_SPEED, Departure
 from .._kernel import to_galpy_convention
@@ -21,18 +21,6 @@ from .arguments import Stars
 from .delta import Delta
 from .units import Pair, Scales
 
-KINDS = {
-    "actions": "action",
-    "frequencies": "frequency",
-    "angles": "angle",
-    "errors": "action",
-    "energy": "energy",
-    "delta": "length",
-    "limits": "area",
-    "eccentricity": "ratio",
-    "extents": "length",
-    "lyapunov": "frequency",
-}
 _DISTURBED = (
     "Stars that are seen then have no steady actions. They are marked NOT_CONVERGED, and given "
     "those of the undisturbed potential."
@@ -40,16 +28,28 @@ _DISTURBED = (
 
 
 def in_galpy_convention(found: Estimates, spin: Array) -> None:
-    if not hasattr(found, "ranks"):
+    """Convert each field by the rule in its row. ``spin`` is each star's L_z."""
+    if not found.has("ranks"):
         found.ranks = np.indices((3, spin.size), np.int8)[0]
-    for name, power in (("actions", 1), ("errors", 1), ("frequencies", -1), ("angles", -1)):
-        if hasattr(found, name):
-            setattr(found, name, values := np.ascontiguousarray(getattr(found, name)))
-            to_galpy_convention(found, values, power, name == "angles")
-    if hasattr(found, "errors"):
-        np.abs(found.errors, out=found.errors)
-    if hasattr(found, "axisymmetric"):
+
+    for name, values in found.present.items():
+        rule = found.rows()[name].conversion
+        if rule is Conversion.NONE:
+            continue
+        values = np.ascontiguousarray(values)
+        power = 1 if rule in (Conversion.LIKE_ACTIONS, Conversion.LIKE_ERRORS) else -1
+        to_galpy_convention(found, values, power, angles=rule is Conversion.LIKE_ANGLES)
+        setattr(found, name, np.abs(values) if rule is Conversion.LIKE_ERRORS else values)
+
+    if found.has("axisymmetric"):
         np.copyto(found.actions[1], spin, where=found.axisymmetric.view(bool))
+
+
+def in_physical_units(found: Estimates, scales: Scales) -> None:
+    for name, values in found.present.items():
+        kind = found.rows()[name].kind
+        if kind:
+            values *= scales.factor(kind)
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,9 +171,9 @@ class Backend:
         def solve_part(part: slice) -> Estimates:
             own = replace(backend, foci=delta.foci(part)) if delta else backend
             found = own._solve_part(stars, part, wanted, disturbance)
-            found = Estimates(**{name: getattr(found, name) for name in names or vars(found)})
-            for name in KINDS.keys() & vars(found).keys() if scales.physical else ():
-                vars(found)[name] *= scales.factor(KINDS[name])
+            found = found.only(*names) if names else found
+            if scales.physical:
+                in_physical_units(found, scales)
             return found
 
         return gather(solve_part, math.prod(stars.shape), backend.finder, self.thread_count)
@@ -201,12 +201,11 @@ class Backend:
         frame = self.prepared.frame
         stars = np.flatnonzero(disturbance.covers(times) & (found.orbit_class >= 0))
         found.status[stars] = Status.NOT_CONVERGED
-        if hasattr(found, "errors"):
-            found.errors[:, stars] = found.actions[:, stars].sum(axis=0)
-        if hasattr(found, "regularity"):
-            found.regularity[stars] = Regularity.UNKNOWN
-            found.resonance[:, stars] = 0
-            found.lyapunov[stars] = 0.0
-        if hasattr(found, "energy"):
+        if found.has("error"):
+            found.error[:, stars] = found.actions[:, stars].sum(axis=0)
+        for name in found.present.keys() - {"error"}:
+            if found.rows()[name].by_fudge is None:
+                getattr(found, name)[..., stars] = found.rows()[name].blank
+        if found.has("energy"):
             seen = self.gravity.from_principal(xv[:, stars])
             found.energy[stars] = frame.true_energy(seen, times[stars])

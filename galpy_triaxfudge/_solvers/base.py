@@ -19,7 +19,7 @@ from .._sources.gala import set_gala_turning, with_gala_converted
 from .._sources.inputs import Number, Numbers, Potentials, Scale
 from . import arguments
 from .arguments import Arguments
-from .backend import KINDS, Backend
+from .backend import Backend
 from .columns import read_natural, read_pattern_speed
 from .delta import DeltaLike, read_delta
 from .solution import Solution, solution_of
@@ -173,7 +173,9 @@ class Solver(actionAngle):
         self, wanted: Wanted, args: Arguments, xv: Numbers | None, scales: Scales, own: _Own
     ) -> Estimates:
         """Return estimates whose arrays end with the stars' shape."""
-        backend, (delta, convention, order, t), foci = self._backend, own, None
+        backend = self._backend
+        delta, convention, order, t = own
+        foci = None
         stars = arguments.read_stars(args, xv, scales, _galpy.set_scales_of(self), t)
         if delta is not None:
             triaxial = backend.gravity.symmetry.shape == Shape.TRIAXIAL
@@ -182,6 +184,7 @@ class Solver(actionAngle):
             backend = replace(backend, effort=arguments.read_effort(order, backend.effort.tol))
         if convention is not None:
             backend = replace(backend, convention=arguments.check_convention(convention))
+
         names = ["status", *_RETURNED[wanted]] if wanted in _RETURNED else []
         found = backend.solve(stars, wanted, scales, foci, *names)
         warn_of_lost_stars(found.status, "solve()", _NATURAL_UNITS, 5 if names else 4)
@@ -192,7 +195,7 @@ class Solver(actionAngle):
     ) -> tuple[Array, ...]:
         found = self._run(wanted, args, None, scales, own)
         return tuple(
-            scales.labelled(row, KINDS[name])
+            scales.labelled(row, found.rows()[name].kind or "")
             for name in _RETURNED[wanted]
             for row in ([found.eccentricity] if name == "eccentricity" else getattr(found, name))
         )

@@ -13,7 +13,8 @@ from .base import Solver
 from .delta import DeltaLike
 from .units import scales_for_call
 
-MOST_PERIODS, MOST_ITERATIONS = 1024, 100
+MOST_PERIODS = 1024
+MOST_ITERATIONS = 100
 
 
 class actionAngleTriaxialStaeckelFudge(Solver):
@@ -111,7 +112,7 @@ class actionAngleTriaxialAveraged(OrbitSolver):
     It is called like `actionAngleTriaxialStaeckelFudge`, and ``solve`` also fills ``error``.
     The stretch is centred on the star. Unless it is plainly a loop, the star is also watched for
     24 periods each way: ``Status.OK`` then means that the orbit kept its family, and the error
-    covers how its actions wandered. Extents and limits are the fudge's.
+    covers how its actions drifted. Extents and limits are the fudge's.
 
     Parameters
     ----------

@@ -53,6 +53,7 @@ def read_column(value: object, kind: str, name: str, scales: Scales) -> Column:
         return Column(np.array([value]), None, 1.0)
     if isinstance(value, list | tuple) and holds_quantities(value):
         value = u.Quantity(value)
+
     unit = getattr(value, "unit", None)
     scale = 1.0 if unit is None else scales.to_natural(unit, kind, name)
     mask = getattr(value, "mask", None)
@@ -64,6 +65,7 @@ def read_column(value: object, kind: str, name: str, scales: Scales) -> Column:
             raise TypeError(f"{name} must hold real numbers, but holds other objects.") from None
     if data.dtype.kind not in "fiu":
         raise TypeError(f"{name} must hold real numbers, but holds values of type {data.dtype}.")
+
     masked = isinstance(mask, np.ndarray | np.bool_) and mask.any()
     return Column(data, np.broadcast_to(np.asarray(mask), data.shape) if masked else None, scale)
 

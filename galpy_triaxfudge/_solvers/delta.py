@@ -48,6 +48,7 @@ def _pair(delta: Any, scales: Scales, shape: tuple[int, ...], triaxial: bool) ->
         return tuple(read_column(part, "length", "delta", scales) for part in delta)
     if isinstance(delta, tuple):
         raise ValueError(f"delta is a tuple of {len(delta)} values, but must be {_FORMS}.")
+
     column = read_column(delta, "length", "delta", scales)
     own = column.data.shape
     if own == shape == (2,) and triaxial:

@@ -35,6 +35,7 @@ def _galactocentric(stars: coordinates.SkyCoord, scales: Scales) -> coordinates.
         raise ValueError("The SkyCoord needs both proper motions and radial velocities.")
     if isinstance(stars.frame, coordinates.Galactocentric):
         return stars
+
     height = SOLAR_HEIGHT if stars.galcen_distance is None else 0.0
     height = height if stars.z_sun is None else stars.z_sun.to_value(u.kpc)
     motion = SOLAR_MOTION[0], scales.vo + SOLAR_MOTION[1], SOLAR_MOTION[2]

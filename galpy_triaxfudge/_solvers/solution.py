@@ -1,12 +1,11 @@
 """What a solver knows of each star."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 from astropy.table import QTable
 
-from .._core import SHAPES, Array, Estimates, OrbitClass, Wanted
-from .backend import KINDS
+from .._core import Array, Estimates, OrbitClass, Row, Wanted
 from .units import UNITS, Scales
 
 CLASS_NAMES = {
@@ -16,7 +15,6 @@ CLASS_NAMES = {
     OrbitClass.OUTER_LONG_AXIS_LOOP: "outer long-axis loop",
     OrbitClass.NONE: "no result",
 }
-_LABELS = "orbit_class", "axis", "sense", "status"
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +76,13 @@ class Solution:
     regularity: Array | None = None
     resonance: Array | None = None
     lyapunov: Array | None = None
+    _rows: dict[str, Row] = field(default_factory=Estimates.rows, repr=False)
+    _others: dict[str, Array] = field(default_factory=dict, repr=False)  # that have no line above
+
+    def __getattr__(self, name: str) -> Array:
+        if name in vars(self).get("_others", ()):
+            return self._others[name]
+        raise AttributeError(f"A Solution has no attribute {name!r}.")
 
     def to_table(self) -> QTable:
         """Return a table with a row for each star, in the order of the flattened input.
@@ -96,55 +101,43 @@ class Solution:
         km2 / s2
         """
         table = QTable()
-        for name, (column, kind) in table_columns(self).items():
-            table[name] = column << UNITS[kind] if kind and self._physical else column
+        for name, (column, own) in table_columns(self, self._rows).items():
+            table[name] = column << UNITS[own.kind] if own.kind and self._physical else column
         return table
 
 
-def table_columns(solution: Solution) -> dict[str, tuple[np.ndarray, str | None]]:
-    """Return each column of a table, and the kind of its unit."""
+def table_columns(solution: Solution, rows: dict[str, Row]) -> dict[str, tuple[Array, Row]]:
+    """Return each column of a table, and the row that describes its field."""
     found = {}
-
-    def add(names: str, values: Array | None, kind: str | None = None) -> None:
+    for name, own in rows.items():
+        values = getattr(solution, name, None)
         if values is None:
-            return
-        columns = np.asarray(values).reshape(solution.status.size, len(names.split()))
-        for name, column in zip(names.split(), columns.T, strict=True):
-            found[name] = column, kind
-
-    add("J1 J2 J3", solution.actions, "action")
-    add("Omega1 Omega2 Omega3", solution.frequencies, "frequency")
-    add("theta1 theta2 theta3", solution.angles, "angle")
-    for name in _LABELS:
-        add(name, getattr(solution, name))
-    add("energy", solution.energy, "energy")
-    add("delta1 delta2", solution.delta, "length")
-    add("lambda_min lambda_max mu_min mu_max nu_min nu_max", solution.limits, "area")
-    add("J1_error J2_error J3_error", solution.error, "action")
-    add("regularity", solution.regularity)
-    add("n1 n2 n3", solution.resonance)
-    add("lyapunov", solution.lyapunov, "frequency")
+            continue
+        names = own.columns.split()
+        columns = np.asarray(values).reshape(solution.status.size, len(names))
+        found |= {key: (column, own) for key, column in zip(names, columns.T, strict=True)}
     return found
 
 
 def solution_of(found: Estimates, scales: Scales, convention: str) -> Solution:
     """Wrap estimates that are in the convention and the units, and end with the stars' shape."""
+    public = {}
+    for name, own in found.rows().items():
+        values = getattr(found, name)
+        if values is None and own.by_fudge and own.by_fudge in Wanted.EVERYTHING:
+            values = np.broadcast_to(own.blank, own.shape + found.status.shape)
+        if values is not None and own.columns:
+            axes = len(own.shape)
+            values = np.moveaxis(values, range(axes), range(-axes, 0))
+            public[name] = scales.labelled(values, own.kind) if own.kind else values
 
-    shapes = SHAPES[Wanted.EVERYTHING] | {"errors": (3,), "lyapunov": ()}
-
-    def field(name: str) -> Array:
-        own = len(shapes[name])
-        values = vars(found).get(name, np.broadcast_to(np.nan, shapes[name] + found.status.shape))
-        return scales.labelled(np.moveaxis(values, range(own), range(-own, 0)), KINDS[name])
-
-    judged = hasattr(found, "regularity")
+    declared = {
+        each.name: public.pop(each.name) for each in fields(Solution) if each.name in public
+    }
     return Solution(
-        **{name: field(name) for name in SHAPES[Wanted.EVERYTHING]},
-        **{name: getattr(found, name) for name in _LABELS},
-        error=field("errors") if hasattr(found, "errors") else None,
-        _physical=scales.physical,
+        **declared,
         convention=convention,
-        regularity=found.regularity if judged else None,
-        resonance=np.moveaxis(found.resonance, 0, -1) if judged else None,
-        lyapunov=field("lyapunov") if judged else None,
+        _physical=scales.physical,
+        _rows=found.rows(),
+        _others=public,
     )

@@ -71,18 +71,20 @@ class actionAngleTriaxialTorus(actionAngleInverse):
     def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "_recent": {}}
 
-    def _fit(self, slots: tuple[float, ...], choice: Choice, tol: float) -> Series:
-        key = slots, choice, tol
+    def _fit(self, given: tuple[float, ...], choice: Choice, tol: float) -> Series:
+        key = given, choice, tol
         if series := self._recent.get(key):
             return series
+
         backend = backend_of(self._fudge)
-        guess, actions = first_guess(backend.prepared, choice, np.array(slots))
+        guess, actions = first_guess(backend.prepared, choice, np.array(given))
         series = fit_torus(backend.gravity.field, guess, actions, tol, (QUICK, THOROUGH))
         if not series.residual < HOPELESS:
             raise ValueError(
                 f"No torus with these actions could be fitted (the residual is "
                 f"{series.residual:.1e}). They may lie at the edge of the family, or beyond it."
             )
+
         series = polish(backend.gravity.field, series, tol).rescaled(actions)
         # The dictionary is replaced, not changed, so that threads may share it.
         self._recent = dict([*self._recent.items(), (key, series)][-REMEMBERED:])
@@ -105,14 +107,16 @@ class actionAngleTriaxialTorus(actionAngleInverse):
     ) -> tuple[Series, Scales]:
         theirs = backend_of(self._fudge).potential_scales
         scales = scales_for_call(self, theirs, ro, vo, use_physical, quantity)
-        slots = [read_natural(j, "action", f"j{k}", scales) for k, j in enumerate(actions, 1)]
-        if any(j.size != 1 or not np.isfinite(j).all() for j in slots):
+        given = [read_natural(j, "action", f"j{k}", scales) for k, j in enumerate(actions, 1)]
+        if any(j.size != 1 or not np.isfinite(j).all() for j in given):
             raise ValueError("Each action must be one finite number: a call maps one torus.")
+
         choice = Choice.read(orbit_class, axis, sense)
         if orbit_class is None and axis is None:
             choice = self._choice if sense is None else self._choice._replace(sense=choice.sense)
+
         tol = self._tol if tol is None else check_tolerance(tol)
-        series = self._fit(tuple(j.item() for j in slots), choice, tol)
+        series = self._fit(tuple(j.item() for j in given), choice, tol)
         if wary and series.residual > tol:
             warn(
                 f"The torus has a residual of {series.residual:.1e}, above tol = {tol:.1e}. Orbits "
@@ -125,9 +129,9 @@ class actionAngleTriaxialTorus(actionAngleInverse):
         named = {f"theta{k}": angle for k, angle in enumerate(angles, 1)}
         columns = {name: read_column(a, "angle", name, scales) for name, a in named.items()}
         shape = common_shape(columns)
-        slots = np.reshape([each.flattened(shape).natural() for each in columns.values()], (3, -1))
-        order, signs = series.lattice.family.slots
-        own = (slots * signs[:, None])[order]
+        given = np.reshape([each.flattened(shape).natural() for each in columns.values()], (3, -1))
+        order, signs = series.lattice.family.galpy_order
+        own = (given * signs[:, None])[order]
         own[~np.isfinite(own)] = np.nan
         xv = np.empty((6, own.shape[1]))
 
@@ -141,7 +145,7 @@ class actionAngleTriaxialTorus(actionAngleInverse):
         return tuple(map(scales.output, rows, GALPY_ROWS.values()))
 
     def _frequencies(self, series: Series, scales: Scales) -> tuple[Array, ...]:
-        order, signs = series.lattice.family.slots
+        order, signs = series.lattice.family.galpy_order
         return tuple(scales.output(rate, "frequency") for rate in series.frequencies[order] * signs)
 
     def __call__(

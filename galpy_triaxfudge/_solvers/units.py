@@ -101,11 +101,13 @@ def require_same_scales(
 
 def shared_scales(terms: Iterable[Potential]) -> Pair:
     """Return the ``ro`` and ``vo`` that are set on a potential's terms, which must agree."""
-    ro, vo = None, None
+    ro = None
+    vo = None
     for term in terms:
         own = _galpy.set_scales_of(term)
         require_same_scales(type(term).__name__, own, "another component", (ro, vo))
-        ro, vo = ro or own[0], vo or own[1]
+        ro = ro or own[0]
+        vo = vo or own[1]
     return ro, vo
 
 
@@ -121,7 +123,8 @@ def scales_for_call(
     own_ro, own_vo = _galpy.set_scales_of(owner)
     if ro is not None or vo is not None:
         ro, vo = parse_scales(ro, vo)
-    ro, vo = ro or own_ro, vo or own_vo
+    ro = ro or own_ro
+    vo = vo or own_vo
     default_ro, default_vo = _galpy.scales_of(owner)
     physical = bool(use_physical) and ro is not None and vo is not None
     return Scales(float(ro or default_ro), float(vo or default_vo), physical, expected, quantity)

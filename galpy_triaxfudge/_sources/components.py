@@ -90,6 +90,7 @@ def _routes(pot: Potential) -> list[Route]:
         plain = all(part.route is by_array and not part.is_slow for part in parts)
         through = ThroughWrapper(parts)
         return [by_array, through] if plain else [through]
+
     routes: list[Route] = [by_array]
     in_c = type(pot) in SAFE_IN_C and pot.hasC and not pot.isNonAxi
     packed = in_c and not _galpy.time_grid_ends(pot) and _galpy.pack_for_c(pot)
@@ -163,6 +164,7 @@ class Component(Source):
         if type(pot) is FlattenedNFWPotential:
             stretch = np.array([1.0, pot.b, pot.c]) ** -1
             nfw = self.weight * _galpy.amplitude(pot), pot.a, stretch, self.matrix
+
         return Traits(
             name=name_of(pot),
             cost=Cost.SCALAR if self.is_slow else Cost(self.route is not by_array),
@@ -264,6 +266,7 @@ def components_of(pot: Potentials) -> list[Component]:
             # Array calls reshape SpiralArmsPotential's parameters, which spoils them for C.
             own = private_copy(term)
             found.append(Component(own, 1.0, np.eye(3), np.zeros(3), _choose_route(own), term))
+
     if not found:
         raise ValueError("pot is empty. Pass at least one galpy Potential.")
     return found

@@ -17,7 +17,8 @@ _POWERS = np.arange(18)
 _SLOPE_SERIES = ((-1.0) ** _POWERS * (_POWERS + 1) / (_POWERS + 2))[::-1].tolist()
 _BEND_SERIES = np.polyder(_SLOPE_SERIES).tolist()
 # Keeps 0/0 at the centre and inf/inf at infinity away, and changes no value in between.
-SMALLEST, LARGEST = 1e-100, 1e100
+SMALLEST = 1e-100
+LARGEST = 1e100
 Real = float | Array
 
 
@@ -84,7 +85,8 @@ class FlattenedNFWPotential(Potential):
     ) -> None:
         Potential.__init__(self, amp=amp, ro=ro, vo=vo, amp_units="mass")
         self.a = float(conversion.parse_length(a, ro=_galpy.scales_of(self)[0]))
-        self.b, self.c = float(b), float(c)
+        self.b = float(b)
+        self.c = float(c)
         for name, value in (("a", self.a), ("b", self.b), ("c", self.c)):
             if not 0.0 < value < np.inf:
                 raise ValueError(f"{name} must be positive and finite, but is {value}.")
@@ -155,21 +157,24 @@ class FlattenedNFWPotential(Potential):
         return self._second(R, z, phi, (z / self.c**2) ** 2, self.c**-2)
 
     def _phi2deriv(self, R: Real, z: Real, phi: Real = 0.0, t: Real = 0.0) -> Real:
-        turn, bend = self._turn(phi), self.b**-2 + 1.0 - 2.0 * self._stretch(phi)
+        turn = self._turn(phi)
+        bend = self.b**-2 + 1.0 - 2.0 * self._stretch(phi)
         return self._second(R, z, phi, (R**2 * turn) ** 2, R**2 * bend)
 
     def _Rzderiv(self, R: Real, z: Real, phi: Real = 0.0, t: Real = 0.0) -> Real:
         return self._second(R, z, phi, R * self._stretch(phi) * z / self.c**2, 0.0)
 
     def _Rphideriv(self, R: Real, z: Real, phi: Real = 0.0, t: Real = 0.0) -> Real:
-        q, turn = self._stretch(phi), self._turn(phi)
+        q = self._stretch(phi)
+        turn = self._turn(phi)
         return self._second(R, z, phi, R**3 * q * turn, 2.0 * R * turn)
 
     def _phizderiv(self, R: Real, z: Real, phi: Real = 0.0, t: Real = 0.0) -> Real:
         return self._second(R, z, phi, R**2 * self._turn(phi) * z / self.c**2, 0.0)
 
     def _dens(self, R: Real, z: Real, phi: Real = 0.0, t: Real = 0.0) -> Real:
-        q, turn = self._stretch(phi), self._turn(phi)
+        q = self._stretch(phi)
+        turn = self._turn(phi)
         gradient2 = R**2 * (q**2 + turn**2) + (z / self.c**2) ** 2
         trace = 1.0 + self.b**-2 + self.c**-2
         density = self._second(R, z, phi, gradient2, trace) / (4.0 * np.pi)

@@ -117,5 +117,6 @@ def with_gala_converted(pot: Potentials, ro: float | None, vo: float | None) -> 
         return GalaPotential(pot, ro, vo) if is_from_gala(pot) else pot
     for term in pot:
         own = _galpy.set_scales_of(term) if isinstance(term, potential.Force) else (None, None)
-        ro, vo = ro or own[0], vo or own[1]
+        ro = ro or own[0]
+        vo = vo or own[1]
     return [with_gala_converted(term, ro, vo) for term in pot]

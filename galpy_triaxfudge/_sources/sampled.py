@@ -8,7 +8,9 @@ from galpy.util import coords
 
 from .._core import Array
 
-FORCE_STEP, CURVATURE_STEP = 1e-5, 3e-4  # of the radius, for differences
+# Of the radius, for differences.
+FORCE_STEP = 1e-5
+CURVATURE_STEP = 3e-4
 _R, _Z, _PHI = range(3)
 Azimuth = Array | None
 

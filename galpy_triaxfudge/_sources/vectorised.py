@@ -25,9 +25,12 @@ def evaluate_ferrers(pot: Potential, R: Array, z: Array, phi: Array, t: float) -
     for _ in range(BISECTIONS):
         middle = 0.5 * (low + high)
         outside = np.sum(s / (axes2[:, None] + middle), axis=0) > 1.0
-        low, high = np.where(outside, middle, low), np.where(outside, high, middle)
+        low = np.where(outside, middle, low)
+        high = np.where(outside, high, middle)
+
     nodes, weights = np.polynomial.legendre.leggauss(FERRERS_NODES)
-    u, width = 0.5 * (nodes[:, None] + 1.0), low + np.sqrt(axes2.min() * axes2.max())
+    u = 0.5 * (nodes[:, None] + 1.0)
+    width = low + np.sqrt(axes2.min() * axes2.max())
     shifted = axes2[:, None, None] + (low + width * (u**-2 - 1.0))
     inside = np.maximum(1.0 - np.sum(s[:, None] / shifted, axis=0), 0.0)
     return -strength * width * (weights @ (inside ** (pot.n + 1) / np.sqrt(shifted.prod(0)) / u**3))
@@ -51,7 +54,8 @@ def evaluate_scf(pot: Potential, R: Array, z: Array, phi: Array, t: float) -> Ar
     """Sum the Hernquist & Ostriker (1992) series."""
     a, cosines, sines = _galpy.scf_terms(_galpy.scf_at(pot, t))
     r = np.hypot(R, z)
-    cos_theta, sin_theta = z / r, R / r
+    cos_theta = z / r
+    sin_theta = R / r
     xi = (r - a) / (r + a)
     orders = np.arange(cosines.shape[0])[:, None]
     waves = [(np.cos(m * phi), np.sin(m * phi)) for m in range(cosines.shape[2])]

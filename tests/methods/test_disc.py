@@ -53,7 +53,7 @@ def test_the_spectral_solver_agrees_in_the_outer_disc():
     xv = tracks(0, 5)[:4, 0]
     true = actionAngleTriaxialSpectral(tabulated(POT), tol=1e-3).solve(xv=xv)
     assert np.all(true.axis == 2)
-    assert error(solver("law_majewski").solve(xv=xv).actions, true.actions).max() < 0.05
+    assert error(solver("law_majewski").solve(xv=xv).actions, true.actions).max() < 0.02
 
 
 def test_a_trapped_orbit_is_flagged_and_keeps_plausible_actions():

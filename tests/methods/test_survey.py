@@ -50,6 +50,15 @@ def test_tol_keeps_its_word(name, delta, tol):
         assert np.nanquantile(error(actions, fine.actions), 0.99) < tol
 
 
+@pytest.mark.parametrize("name", ["disc_halo", "milky_way"])
+def test_tol_keeps_its_word_against_galpys_own_values(name):
+    """This reference asks galpy at every node, so it shares no error with the table."""
+    xv = stars(name)[:400]
+    exact = solve(solver(name, tabulate=False, order=64), xv).actions
+    for tol in 1e-3, 1e-5, 1e-7:
+        assert np.nanquantile(error(solve(solver(name, tol=tol), xv).actions, exact), 0.99) < tol
+
+
 @pytest.mark.parametrize("delta", DELTAS)
 @pytest.mark.parametrize("name", ["paper_nfw", "disc_halo", "milky_way"])
 def test_cold_disc_stars_keep_their_small_actions(name, delta):

@@ -60,12 +60,12 @@ def test_verdicts(name):
         assert np.mean((found.axis == table["axis"])[ordered]) >= 0.97
 
 
-@pytest.mark.parametrize("name", ASYMMETRIC)
-def test_the_fudge_in_the_symmetrised_potential(name):
+@pytest.mark.parametrize(("name", "limit"), [("bar", 0.003), ("tilted", 0.025)])
+def test_the_fudge_in_the_symmetrised_potential(name, limit):
     table, xv, _ = typical(name)
     found = Fudge(symmetrised(ASYMMETRIC[name], axisymmetric=True)).solve(xv=xv)
     known = ~table["J1"].mask
-    assert np.median(error(found.actions[known], columns(table[known], "J1 J2 J3"))) < 0.05
+    assert np.median(error(found.actions[known], columns(table[known], "J1 J2 J3"))) < limit
 
 
 def test_a_verdict_does_not_depend_on_the_other_stars():

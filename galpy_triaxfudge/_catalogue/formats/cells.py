@@ -24,8 +24,10 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-_BLANKS, _BARE = re.compile(" *"), re.compile(r"\S*")
-_UNSPACED, _WORDS = re.compile(r"[^ \r\n]*"), re.compile(r"[^ \r\n]+")
+_BLANKS = re.compile(" *")
+_BARE = re.compile(r"\S*")
+_UNSPACED = re.compile(r"[^ \r\n]*")
+_WORDS = re.compile(r"[^ \r\n]+")
 _SPACE = re.compile(r"\s*")
 _INSIDE_QUOTES = re.compile(r'[^"]*(?:""[^"]*)*')
 _FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+@-])")
@@ -45,7 +47,10 @@ class Lines:
     """An iterator that counts its lines, and splits them into cells."""
 
     def __init__(self, lines: Iterable[str]) -> None:
-        self._lines, self.number, self.characters, self.last = iter(lines), 0, 0, "\n"
+        self._lines = iter(lines)
+        self.number = 0
+        self.characters = 0
+        self.last = "\n"
 
     def __iter__(self) -> "Lines":
         return self
@@ -61,13 +66,16 @@ class Lines:
 
     def _quoted(self, line: str, at: int) -> tuple[str, str, int]:
         """Return a cell that opens at ``at``, and the line and place where it closes."""
-        parts, size, first = [], 0, self.number
+        parts = []
+        size = 0
+        first = self.number
         while line and size <= 2 * LONGEST_CELL:
             end = _end_of(_INSIDE_QUOTES, line, at)
             parts.append(line[at:end])
             if end < len(line):
                 return "".join(parts).replace('""', '"'), line, end + 1
             line, at, size = next(self, ""), 0, size + end - at
+
         raise Refusal(
             f"line {first} is truncated, or has a stray quote or a cell of over {LONGEST_CELL} "
             "characters"
@@ -81,7 +89,9 @@ class Lines:
             return _WORDS.findall(line)
         if '"' not in line:
             return line.split() if spaced else list(map(str.strip, line.split(delimiter)))
-        cells, at = [], 0
+
+        cells = []
+        at = 0
         while at <= len(line):
             at = _end_of(_SPACE if spaced else _BLANKS, line, at)
             if spaced and at == len(line):
@@ -91,7 +101,8 @@ class Lines:
                 quoted, line, at = self._quoted(line, at + 1)
             end = _end_of(bare_cell, line, at) if spaced else line.find(delimiter, at)
             end = len(line) if end < 0 else end
-            bare, at = line[at:end].strip(), end + 1
+            bare = line[at:end].strip()
+            at = end + 1
             if quoted is not None and bare:
                 raise Refusal(f"line {self.number} has a stray quote")
             cells.append(bare if quoted is None else quoted)
@@ -124,13 +135,18 @@ class Spool:
     def __init__(self, rows: Iterator[list[str]], width: int, lines: Lines) -> None:
         self._file, self._blocks = TemporaryFile(), 0  # noqa: SIM115, as close() ends it
         most = min(CELLS_AT_ONCE // width + 1, CHUNK_ROWS)
-        block, numbers, start = list[list[str]](), list[int](), 0
+        block = list[list[str]]()
+        numbers = list[int]()
+        start = 0
         for row in rows:
             if len(block) == most or (block and lines.characters - start > CHARACTERS_AT_ONCE):
                 self._keep(list(zip(*block, strict=True)), numbers)
-                block, numbers, start = [], [], lines.characters
+                block = []
+                numbers = []
+                start = lines.characters
             block.append(row)
             numbers.append(lines.number)
+
         self._keep(list(zip(*block, strict=True)) or [()] * width, numbers)
         lines.check_end()
 
@@ -147,7 +163,8 @@ class Spool:
         place = 0
         for _ in range(self._blocks):
             self._file.seek(place)
-            block, place = pickle.load(self._file), self._file.tell()
+            block = pickle.load(self._file)
+            place = self._file.tell()
             yield block
 
     def close(self) -> None:

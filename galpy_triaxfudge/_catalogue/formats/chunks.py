@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 
 from astropy.table import Table
 
-CHUNK_ROWS, CHUNK_BYTES = 2**17, 2**23  # a chunk stays within both, unless it is one row
+# A chunk stays within both, unless it is one row.
+CHUNK_ROWS = 2**17
+CHUNK_BYTES = 2**23
 MOST_COLUMNS = 5000
 LONGEST_CELL = 2**17  # characters
 COOSYS = "coosys"  # in a column's meta: its system and equinox, unless those are the usual ones
@@ -45,7 +47,8 @@ class Reader:
     """An open file. ``table`` is the name or number of the one that the user chose, if any."""
 
     def __init__(self, path: Path, table: str | None) -> None:
-        self.path, self.table = path, table
+        self.path = path
+        self.table = table
 
     def chunks(self) -> Iterator[Chunk]:
         """Yield every row, from the start at each call, in at least one chunk."""
@@ -62,7 +65,8 @@ class Writer:
     """``replaces_source`` says that the file, once whole, will take the place of the input."""
 
     def __init__(self, source: Reader, replaces_source: bool) -> None:
-        self.source, self.replaces_source = source, replaces_source
+        self.source = source
+        self.replaces_source = replaces_source
 
     def inspect(self, chunk: Chunk) -> None:
         """Note what the layout depends on, and refuse what the format cannot hold."""

@@ -66,7 +66,8 @@ class EcsvReader(Reader):
         super().__init__(path, None)
         self._text_gaps = {"", "null"} if null_text else {""}
         with decoded(path, encoding) as text:
-            lines, comments = Lines(text), []
+            lines = Lines(text)
+            comments = []
             line = next(lines, "")
             while line.lstrip().startswith("#") or line.isspace():
                 comments.append(line)
@@ -115,10 +116,12 @@ class EcsvReader(Reader):
         if kind == "bool":
             truths = [cell not in GAPS and _TRUTHS[cell.lower()] for cell in cells]
             return np.array(truths, bool), np.array([cell in GAPS for cell in cells], bool)
+
         values, gaps = numbers_of(cells, np.dtype(kind))
         if gaps is not None and values.dtype.kind == "f":  # here NaN is a value, as in astropy
             undefined = np.array([cell.lower() == "nan" for cell in cells])
-            values[undefined], gaps[undefined] = np.nan, False
+            values[undefined] = np.nan
+            gaps[undefined] = False
         return values, gaps
 
     def chunks(self) -> Iterator[Chunk]:

@@ -20,10 +20,11 @@ from . import writing
 from .chunks import Chunk, Refusal
 from .fits_reader import BEGIN, COLUMN_KEY, DROPPED, END, NUMBERS, YAML_WIDTH, FitsReader, top_bit
 from .mixins import RECIPES
-from .writing import ARRAYS, TEXT, Survey, SurveyingWriter, peeked, plain
+from .writing import ARRAYS, TEXT, ColumnSurvey, SurveyingWriter, peeked, plain
 
 RECORD = 2880  # bytes: FITS pads each part to a multiple of this
-MOST_FIELDS, LONGEST_NAME = 999, 68
+MOST_FIELDS = 999
+LONGEST_NAME = 68
 GZIP_LEVEL = 6
 CODES = {"b1": "L"} | {dtype: code for code, dtype in NUMBERS.items()}
 LAYOUT = ("TFORM", "TBCOL", "TDIM", "TNULL", "TSCAL", "TZERO", "TUNIT")  # worked out afresh
@@ -39,11 +40,14 @@ def _printable(text: object) -> str:
 class Storage:
     """How a column is stored: its keywords, and its ``field`` in a row's record."""
 
-    def __init__(self, survey: Survey) -> None:
-        self.survey, dtype, shape = survey, survey.dtype, survey.shape
+    def __init__(self, survey: ColumnSurvey) -> None:
+        self.survey = survey
+        dtype = survey.dtype
+        shape = survey.shape
         self.cards: dict[str, str | int] = {"TTYPE": survey.name}
         if survey.kind == TEXT:
-            dtype, shape = np.dtype(f"S{survey.longest}"), (*shape, survey.longest)
+            dtype = np.dtype(f"S{survey.longest}")
+            shape = (*shape, survey.longest)
         elif dtype == np.float16:
             dtype = np.dtype(np.float32)
         elif dtype == np.int8 or (dtype.kind in "biu" and self._needs_sign()):
@@ -54,16 +58,19 @@ class Storage:
             self.cards |= {"TNULL": null} if survey.gaps and not survey.kind else {}
         elif dtype.kind == "u" and dtype.itemsize > 1:
             dtype, self.cards["TZERO"] = np.dtype(f"i{dtype.itemsize}"), top_bit(dtype)
+
         code = "A" if survey.kind == TEXT else CODES.get(dtype.str[1:])
         if not code:
             raise survey.refusal(f"values of type {dtype}", "HDF5")
+
         self.item = np.dtype("u1") if code == "L" else dtype.newbyteorder(">")
         self.field = ("", self.item, survey.shape)
         self.cards["TFORM"] = f"{math.prod(shape)}{code}" if shape else code
         if len(shape) > 1 or survey.shape == (1,):
             self.cards["TDIM"] = f"({','.join(map(str, shape[::-1]))})"
         if survey.kind == ARRAYS:
-            self.field, self.cards["TFORM"] = ("", np.dtype(">i8"), (2,)), f"Q{code}"
+            self.field = ("", np.dtype(">i8"), (2,))
+            self.cards["TFORM"] = f"Q{code}"
 
     def _needs_sign(self) -> bool:
         """Readers disagree on a null boolean, and on TZERO beside TNULL or in the heap."""
@@ -129,6 +136,7 @@ def _header(first: Chunk, layouts: list[Storage], record: np.dtype, rows: int) -
     for number, (layout, column) in enumerate(zip(layouts, table.itercols(), strict=True), 1):
         for key, value in layout.keywords(column, first.originals.get(column.name)).items():
             header.append((f"{key}{number}", value), end=True)
+
     left = _add_meta(header, table.meta)
     described = [column[:0] for column in table.itercols() if column.description or column.meta]
     if left or described:
@@ -156,7 +164,7 @@ class FitsWriter(SurveyingWriter):
             raise Refusal(f"FITS has room for the results and {most} columns; write Parquet")
         super().inspect(chunk)
 
-    def check(self, survey: Survey, given: np.ndarray) -> None:
+    def check(self, survey: ColumnSurvey, given: np.ndarray) -> None:
         super().check(survey, given)
         survey.require_fixed_width()
         name = survey.name
@@ -182,7 +190,8 @@ class FitsWriter(SurveyingWriter):
             )
 
     def write(self, chunks: Iterable[Chunk], path: Path) -> None:
-        source, zipped = self.source, path.suffix.lower() == ".gz"
+        source = self.source
+        zipped = path.suffix.lower() == ".gz"
         with gzip.open(path, "wb", GZIP_LEVEL) if zipped else open(path, "wb") as file:
             if self.replaces_source and isinstance(source, FitsReader):
                 _copy(source.path, range(source.span.start), file)
@@ -198,9 +207,11 @@ class FitsWriter(SurveyingWriter):
         record = np.dtype([layout.field for layout in layouts])
         if not isinstance(self.source, FitsReader):
             first = Chunk(first.table)
+
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", fits.verify.VerifyWarning)  # of long keywords
             file.write(_header(first, layouts, record, self.rows).tostring().encode())
+
         with TemporaryFile(dir=folder) as heap:
             for chunk in chunks:
                 cells = list(map(plain, chunk.table.itercols()))

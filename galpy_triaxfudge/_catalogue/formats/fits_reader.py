@@ -21,7 +21,8 @@ STORED = {**NUMBERS, "L": "u1", "X": "u1", "A": "u1", "P": "u4", "Q": "u8"}
 COLUMN_KEY = re.compile(r"(T[A-Z]+)([1-9]\d*)")
 DROPPED = (*REMOVE_KEYWORDS, "CHECKSUM", "DATASUM", "")  # true of the input alone
 FRAME_KEYS = "RADESYS", "RADECSYS", "EQUINOX"
-BEGIN, END = "--BEGIN-ASTROPY-SERIALIZED-COLUMNS--", "--END-ASTROPY-SERIALIZED-COLUMNS--"
+BEGIN = "--BEGIN-ASTROPY-SERIALIZED-COLUMNS--"
+END = "--END-ASTROPY-SERIALIZED-COLUMNS--"
 YAML_WIDTH = 70  # of a comment between those two; a backslash after it continues the line
 
 
@@ -37,15 +38,19 @@ def _text(raw: np.ndarray) -> Cells:
     return decoded(values), values == b""
 
 
-class Field:
+class BinaryField:
     """A column of a binary table. ``cards`` has its keywords, without the column's number."""
 
     def __init__(self, cards: dict, start: int) -> None:
-        self.cards, self.start = cards, start
+        self.cards = cards
+        self.start = start
         form = re.match(r"(\d*)([PQ](?=[A-Z]))?([LXABIJKEDCM])", cards["TFORM"].strip().upper())
         if not form:
             raise Refusal(f"column {cards['TTYPE']} has the unknown format {cards['TFORM']}")
-        self.repeat, self.pointer, self.code = int(form[1] or 1), form[2], form[3]
+
+        self.repeat = int(form[1] or 1)
+        self.pointer = form[2]
+        self.code = form[3]
         null = cards.get("TNULL")
         self.null: Any = null if isinstance(null, int | float) else None
         self.width = self._size(self.repeat)
@@ -56,7 +61,8 @@ class Field:
         return (count + 7) // 8 if self.code == "X" else count * int(STORED[self.code][1:])
 
     def _scaled(self, values: np.ndarray, gaps: np.ndarray | None) -> Cells:
-        scale, zero = self.cards.get("TSCAL", 1), self.cards.get("TZERO", 0)
+        scale = self.cards.get("TSCAL", 1)
+        zero = self.cards.get("TZERO", 0)
         if scale == 1 and zero == 0:
             return values, gaps
         if scale == 1 and values.dtype.kind == "i" and zero == top_bit(values.dtype):
@@ -72,6 +78,7 @@ class Field:
             raw = np.unpackbits(raw, axis=1)
         elif self.code in NUMBERS:
             raw = raw.view(">" + NUMBERS[self.code]).astype(NUMBERS[self.code])
+
         values = raw[:, :count].reshape(len(raw), *shape)
         if self.code == "A":
             return _text(values if count else np.zeros((len(raw), 1), np.uint8))
@@ -116,11 +123,12 @@ class Field:
         return self._decoded(raw, shape)
 
 
-class AsciiField(Field):
+class AsciiField(BinaryField):
     """A column of an ASCII table, in which a blank is a gap."""
 
     def __init__(self, cards: dict, start: int) -> None:
-        self.cards, self.start = cards, cards["TBCOL"] - 1
+        self.cards = cards
+        self.start = cards["TBCOL"] - 1
         form = cards["TFORM"].strip().upper()
         width, _, decimals = form[1:].partition(".")
         self.code = form[0]
@@ -155,7 +163,8 @@ def _take_yaml(comments: list[str]) -> list[str]:
     """Remove astropy's description of the columns from the comments, and return it."""
     if BEGIN not in comments or END not in comments:
         return []
-    first, last = comments.index(BEGIN), comments.index(END)
+    first = comments.index(BEGIN)
+    last = comments.index(END)
     lines = comments[first + 1 : last]
     del comments[first : last + 1]
     ends = ("" if len(line) > YAML_WIDTH else "\n" for line in lines)
@@ -183,10 +192,11 @@ class FitsReader(Reader):
                 if isinstance(hdu, fits.BinTableHDU | fits.TableHDU) and "ZIMAGE" not in hdu.header
             }
             hdu = hdus[chosen(tables, table, choose)]
-            self.header, place = hdu.header, hdu.fileinfo()
+            self.header = hdu.header
+            place = hdu.fileinfo()
             self.start = place["datLoc"]
             self.span = range(place["hdrLoc"], self.start + place["datSpan"])
-            self._parse(AsciiField if isinstance(hdu, fits.TableHDU) else Field)
+            self._parse(AsciiField if isinstance(hdu, fits.TableHDU) else BinaryField)
 
         # A first header with no image of its own can only be speaking of the tables.
         if not hdus[0].size and not any(key in self.header for key in FRAME_KEYS):
@@ -202,7 +212,7 @@ class FitsReader(Reader):
         for name in ambiguous:
             self.fields[name].settle_null(is_stored=name in stored)
 
-    def _parse(self, kind: type[Field]) -> None:
+    def _parse(self, kind: type[BinaryField]) -> None:
         names = _names(self.header)
         columns: list[dict] = [{} for _ in names]
         found: dict[str, list] = {"comments": [], "HISTORY": []}
@@ -218,6 +228,7 @@ class FitsReader(Reader):
             elif card.keyword not in DROPPED:
                 name = "comments" if card.keyword == "COMMENT" else card.keyword
                 found.setdefault(name, []).append(value)
+
         self.labels = Labels(_take_yaml(found["comments"]))
         meta = {
             key: values if len(values) > 1 or key in ("comments", "HISTORY") else values[0]
@@ -225,7 +236,8 @@ class FitsReader(Reader):
             if values
         }
         self.labels.meta = meta | self.labels.meta
-        self.fields, start = {}, 0
+        self.fields = {}
+        start = 0
         for name, cards in zip(names, columns, strict=True):
             self.fields[name] = kind(cards | {"TTYPE": name}, start)
             start += self.fields[name].width
@@ -233,11 +245,13 @@ class FitsReader(Reader):
             self.labels.add(name, unit=unit, description=cards.get("TCOMM"))
             with suppress(KeyError, fits.VerifyError):
                 self.labels.add(name, format=_fortran_to_python_format(str(cards["TDISP"])))
+
         if any(field.start + field.width > self.header["NAXIS1"] for field in self.fields.values()):
             raise Refusal("its columns are wider than its rows")
 
     def chunks(self) -> Iterator[Chunk]:
-        width, count = self.header["NAXIS1"], self.header["NAXIS2"]
+        width = self.header["NAXIS1"]
+        count = self.header["NAXIS2"]
         size = width * count + self.header.get("PCOUNT", 0)
         heap = range(self.start + self.header.get("THEAP", width * count), self.start + size)
         step = rows_at_once(size / max(count, 1))

@@ -13,7 +13,7 @@ from . import writing
 from .chunks import Chunk, Reader, Refusal, rows_at_once
 from .mixins import RECIPES, with_masks
 from .reading import Cells, Choose, Labels, chosen, decoded, objects, parsed_unit
-from .writing import ARRAYS, TEXT, Survey, SurveyingWriter, peeked, plain
+from .writing import ARRAYS, TEXT, ColumnSurvey, SurveyingWriter, peeked, plain
 
 PATH = "data"
 RESULT_NAME = 24  # characters allowed for each, when trying whether a record's type will fit
@@ -100,7 +100,7 @@ class HDF5Reader(Reader):
                 yield Chunk(self.labels.table(dict(zip(self.names, cells, strict=True))))
 
 
-def _masks(surveys: Mapping[str, Survey]) -> dict[str, str]:
+def _masks(surveys: Mapping[str, ColumnSurvey]) -> dict[str, str]:
     """Return the name of the mask of each column that has gaps."""
     masks = {}
     for name in (name for name, survey in surveys.items() if survey.gaps):
@@ -109,8 +109,9 @@ def _masks(surveys: Mapping[str, Survey]) -> dict[str, str]:
     return masks
 
 
-def _fields(surveys: Mapping[str, Survey]) -> list[tuple[str, np.dtype, tuple[int, ...]]]:
-    fields, masks = [], _masks(surveys)
+def _fields(surveys: Mapping[str, ColumnSurvey]) -> list[tuple[str, np.dtype, tuple[int, ...]]]:
+    fields = []
+    masks = _masks(surveys)
     for name, survey in surveys.items():
         dtype = np.dtype(f"S{survey.longest}") if survey.kind == TEXT else survey.dtype
         fields.append((name, dtype, survey.shape))
@@ -119,7 +120,7 @@ def _fields(surveys: Mapping[str, Survey]) -> list[tuple[str, np.dtype, tuple[in
     return fields
 
 
-def _stored(survey: Survey, values: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+def _stored(survey: ColumnSurvey, values: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     """Under a mask goes a value that does not look like a measurement."""
     if survey.gaps and values.dtype.kind in "iu":
         limits = np.iinfo(values.dtype)
@@ -145,7 +146,7 @@ class HDF5Writer(SurveyingWriter):
         except (ValueError, OSError, RuntimeError):
             raise Refusal("HDF5 has no room for so many columns; write Parquet") from None
 
-    def check(self, survey: Survey, given: np.ndarray) -> None:
+    def check(self, survey: ColumnSurvey, given: np.ndarray) -> None:
         super().check(survey, given)
         survey.require_fixed_width()
         if survey.kind == ARRAYS:
@@ -156,20 +157,24 @@ class HDF5Writer(SurveyingWriter):
     def write(self, chunks: Iterable[Chunk], path: Path) -> None:
         first, chunks = peeked(chunks)
         surveys = {survey.name: survey for survey in self.cover(first.table)}
-        record, masks = np.dtype(_fields(surveys)), _masks(surveys)
+        record = np.dtype(_fields(surveys))
+        masks = _masks(surveys)
         labels = Labels()
         for column in first.table.itercols():
             keys = ("unit", "description", "format", "meta")
             labels.add(column.name, **{key: getattr(column, key) for key in keys})
+
         empty = np.zeros(0, record)
         columns = labels.table({name: (empty[name], None) for name in record.names or ()})
         meta = dict(first.table.meta)
         if masks:
             meta[RECIPES] = with_masks(meta.get(RECIPES, {}), masks)
+
         with h5py.File(path, "w") as file:
             yaml = writing.yaml_lines(columns.itercols(), meta)
             file[meta_path(self.place)] = np.array([line.encode() for line in yaml])
-            dataset, done = file.create_dataset(self.place, (self.rows,), record), 0
+            dataset = file.create_dataset(self.place, (self.rows,), record)
+            done = 0
             for chunk in chunks:
                 cells = {column.name: plain(column) for column in chunk.table.itercols()}
                 for rows, block in writing.blocks(len(chunk.table), record):

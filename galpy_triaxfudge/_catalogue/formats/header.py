@@ -12,7 +12,9 @@ from .chunks import MOST_COLUMNS, Refusal, require_few_columns
 Knows = Callable[[str], bool]  # whether a column of this name could hold a coordinate
 DELIMITERS = ",;\t| "
 HEAD = 20_000  # lines in which to look for the header; a service may describe each column first
-COORDINATES, FEW = 6, 3  # known names that make a whole header, and that make a likely one
+# Known names that make a whole header, and that make a likely one.
+COORDINATES = 6
+FEW = 3
 _NUMBER = re.compile(r"[+\-\N{MINUS SIGN}]?[.,]?\d")  # how one starts
 _RULE = re.compile(r"[\s#,;|+:]*[-=]{3}[-=\s,;|+:]*")
 _BRACKETED = re.compile(r"\s+[\[(][^\])]*[\])]")
@@ -66,6 +68,7 @@ def _find(lines: Lines, knows: Knows) -> tuple[list[str], int, str]:
                 break
         elif found:
             best = max(best, *found)
+
     if not best[0]:
         raise NoHeader(NO_HEADER)
     return head, best[3] - 1, DELIMITERS[-best[2]]
@@ -93,12 +96,16 @@ class Header:
 
     def __init__(self, lines: Lines, knows: Knows, names: Sequence[str] = ()) -> None:
         head, place, self._between_names = _given(lines, names) if names else _find(lines, knows)
-        self._knows, self._line, self.above = knows, head[place], head[:place]
-        self.delimiter, self._spans = self._between_names, []
+        self._knows = knows
+        self._line = head[place]
+        self.above = head[:place]
+        self.delimiter = self._between_names
+        self._spans = []
         below = head[place + 1 :]
         rules = [line for line in below[:FEW] if _RULE.fullmatch(line)]
         if rules and self.delimiter == " ":  # columns of fixed width, whose gaps are blank
             self._spans = [slice(*dashes.span()) for dashes in re.finditer("[-=]+", rules[0])]
+
         self.names = self._names(self._line)
         if self._is_prose(head[-1]):
             raise NoHeader(NO_HEADER)
@@ -108,10 +115,12 @@ class Header:
         if below and self.delimiter not in head[-1]:  # as under the header of numpy.savetxt
             fitting = [d for d in DELIMITERS if len(_labels(head[-1], d)) == len(self.names)]
             self.delimiter = (fitting or [self.delimiter])[0]
+
         for number, line in enumerate(self.above, 1):
             whole = len(_labels(line, self.delimiter)) >= len(self.names)
             if whole and _is_row(line, self.delimiter, COORDINATES - 1):
                 raise Refusal(f"line {number} has a row of numbers above the header; move one")
+
         self._known = [k for k, name in enumerate(self.names) if knows(name)]
         self.units: list[str] = []
 
@@ -168,11 +177,15 @@ class Header:
         """Yield the cells of each row, given the lines from the start. This finds the units."""
         for _ in self.above:
             next(lines)
-        titles, width, delimiter = set(self.above), len(self.names), self.delimiter
+        titles = set(self.above)
+        width = len(self.names)
+        delimiter = self.delimiter
         barred = delimiter == "|" and self._line.lstrip("# ").startswith("|")
         order: list[int] = []
         skipped: list[int] = []
-        probe, started, under_header = self._known[-1], False, False
+        probe = self._known[-1]
+        started = False
+        under_header = False
         for line in lines:
             line = line.removeprefix("\ufeff")
             comment = line.lstrip(" ").startswith("#") and not line.upper().startswith("#N/A")
@@ -183,21 +196,24 @@ class Header:
             if len(cells) < width or not _NUMBER.match(cells[order[probe] if order else probe]):
                 new = self._order(line, lines.number)
                 if new is not None:
-                    order, under_header = new, True
+                    order = new
+                    under_header = True
                     continue
                 units = under_header and self._units(line, lines.number)
                 if units:
                     units = [units[k] for k in order] or units
                     if started and units != self.units:
                         raise Refusal(f"line {lines.number} has other units; split the file there")
-                    self.units, under_header = units, False
+                    self.units = units
+                    under_header = False
                     continue
                 rule = line if started or len(cells) < width else cells[probe]
                 if _RULE.fullmatch(rule) or _RULE.fullmatch(line) or not (comment or any(cells)):
                     continue
             if not comment:
                 cells = cells if len(cells) == width else lines.fitted(cells, width, delimiter)
-                started, under_header = True, False
+                started = True
+                under_header = False
                 yield [cells[k] for k in order] if order else cells
             elif self._is_commented_row(line):
                 skipped.append(lines.number)

@@ -25,13 +25,16 @@ def _merge(recipe: dict, table: Table) -> dict:
         (key, _merge(part, table) if isinstance(part, SerializedColumn) else part)
         for key, part in recipe.items()
     )
-    name, mask = _named(left.get("data", left.get("value"))), _named(left.get("mask"))
+    name = _named(left.get("data", left.get("value")))
+    mask = _named(left.get("mask"))
     if name not in table.columns or mask not in table.columns:
         return left
+
     gaps = np.ma.getmaskarray(table[name]) | np.asarray(table[mask], bool)
     column = table[name] = MaskedColumn(table[name], mask=gaps, copy=False)
     if left.get("__class__") != MASKED_COLUMN:
         return left
+
     for key, value in left.get("__info__", {}).items():
         setattr(table[column.name], key, value)
     del table[mask]

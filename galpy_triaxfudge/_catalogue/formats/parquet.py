@@ -21,9 +21,11 @@ from .chunks import Chunk, Reader, Refusal, rows_at_once
 from .mixins import RECIPES
 from .reading import Cells, Choose, Labels, decoded, objects, parsed_unit, require_usable
 from .votable import declared_system
-from .writing import ARRAYS, TEXT, Survey, SurveyingWriter, peeked, plain, yaml_lines
+from .writing import ARRAYS, TEXT, ColumnSurvey, SurveyingWriter, peeked, plain, yaml_lines
 
-YAML, PANDAS, ATTRS = b"table_meta_yaml", b"pandas", b"PANDAS_ATTRS"
+YAML = b"table_meta_yaml"
+PANDAS = b"pandas"
+ATTRS = b"PANDAS_ATTRS"
 VOTABLE = b"IVOA.VOTable-Parquet.content"
 BUFFER_BYTES = 2**16  # for each column, so that a row group is not read whole
 NUMBER_BYTES = 9  # in memory, with room for the record of nulls
@@ -56,6 +58,7 @@ def _cells(array: pa.Array) -> Cells:
         array = array.cast(pa.string())
     elif array.null_count and _is_number(kind) and not pa.types.is_floating(kind):
         array = array.fill_null(pa.scalar(0).cast(kind))
+
     values = array.to_numpy(zero_copy_only=False)
     return np.where(gaps, "", values) if values.dtype == object else values, gaps
 
@@ -149,9 +152,11 @@ class ParquetReader(Reader):
         originals = {field.name: batch[field.name].cast(field.type) for field in self._schema}
         for name, value in keys.items():
             originals.setdefault(name, pa.array([value] * len(batch), pa.string()))
+
         rows = np.arange(first, first + len(batch))
         for name, index in self.ranges.items():
             originals[name] = pa.array(index["start"] + index["step"] * rows)
+
         cells = {}
         for name, array in list(originals.items()):
             values, gaps = _cells(array)
@@ -164,6 +169,7 @@ class ParquetReader(Reader):
                 values = decoded(values)
                 del originals[name]
             cells[name] = values, gaps
+
         # A stored mask makes gaps that the original does not have.
         return Chunk(self.labels.table(cells), {} if RECIPES in self.labels.meta else originals)
 
@@ -192,16 +198,19 @@ class ParquetReader(Reader):
 
 def _items(column: Column, kind: pa.DataType | None) -> pa.Array:
     """Return every item of a column. Objects become ``kind``, or else the type they suggest."""
-    values, gaps = np.asarray(column).ravel(), np.ma.getmaskarray(column).ravel()
+    values = np.asarray(column).ravel()
+    gaps = np.ma.getmaskarray(column).ravel()
     values = values.astype(_storable(values.dtype), copy=False)
     if values.dtype.kind in "mM":
         with suppress(pa.ArrowNotImplementedError):  # Arrow lacks some of numpy's units
             return pa.array(values, mask=gaps | np.isnat(values))
     elif values.dtype.kind not in "OU":
         return pa.array(values, mask=gaps if gaps.any() else None)
+
     values, gaps = (part.ravel() for part in plain(column))
     if set(map(type, values)) <= {str}:
         return pa.array(values, kind or pa.string(), mask=gaps)
+
     listed = (cell.tolist() if isinstance(cell, np.ndarray) else cell for cell in values)
     cells = [None if gap else cell for cell, gap in zip(listed, gaps, strict=True)]
     array = pa.array(cells, kind)
@@ -226,7 +235,8 @@ class ParquetWriter(SurveyingWriter):
         super().inspect(chunk)
         originals = self._originals(chunk)
         for name in (name for name in chunk.table.colnames if name not in originals):
-            survey, column = self.surveys[name], chunk.table[name]
+            survey = self.surveys[name]
+            column = chunk.table[name]
             try:
                 kind = self.types.get(name)
                 if not kind and survey.kind == ARRAYS:
@@ -241,7 +251,7 @@ class ParquetWriter(SurveyingWriter):
                 instead = "FITS" if survey.dtype.kind == "c" else "HDF5"
                 raise survey.refusal(f"values of type {survey.dtype}", instead) from None
 
-    def check(self, survey: Survey, given: np.ndarray) -> None:
+    def check(self, survey: ColumnSurvey, given: np.ndarray) -> None:
         if 0 in survey.shape:
             super().check(survey, given)
 
@@ -258,9 +268,11 @@ class ParquetWriter(SurveyingWriter):
     def _metadata(self, table: Table, schema: pa.Schema) -> dict[bytes, str]:
         source = self.source if isinstance(self.source, ParquetReader) else None
         old = {e.get("field_name"): e for e in source.pandas.get("columns", [])} if source else {}
-        entries, metadata = [], {}
+        entries = []
+        metadata = {}
         for survey, field in zip(self.cover(table), schema, strict=True):
-            name, number = survey.name, _is_number(field.type)
+            name = survey.name
+            number = _is_number(field.type)
             dtype = np.dtype(field.type.to_pandas_dtype() if number else object).name
             entry = {"name": name, "field_name": name, "pandas_type": dtype, "numpy_type": dtype}
             entry = old.get(name, {**entry, "metadata": None})
@@ -270,6 +282,7 @@ class ParquetWriter(SurveyingWriter):
             entries.append(entry)
             if survey.kind == TEXT:
                 metadata[f"table::len::{name}".encode()] = str(survey.longest)
+
         index = [name for name in source.index if name in schema.names] if source else []
         units = {c.name: str(c.unit) for c in table.itercols() if c.unit is not None}
         attrs = {**(source.attrs if source else {}), "units": units}

@@ -27,10 +27,12 @@ def chosen(tables: Mapping[int, tuple[str, list[str]]], wanted: str | None, choo
     }
     if wanted is None:
         wanted = choose({label: tables[number][1] for label, number in numbers.items()})
+
     known = {str(number): number for number in tables}
     known |= {label.lower(): number for label, number in numbers.items()}
     if wanted.lower() not in known:
         raise Refusal(f"it has no table {wanted}; its tables are {', '.join(numbers)}")
+
     require_usable(tables[known[wanted.lower()]][1])
     return known[wanted.lower()]
 

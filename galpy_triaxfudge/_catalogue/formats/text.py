@@ -55,8 +55,10 @@ class _Type:
         self.known = known
         self.whole = self.real = known or not _NAME.fullmatch(name.lower())
         self.least = self.most = 0
-        self.padded, self.decimals = False, set[int]()
-        self.gaps, self.numbers = set[str](), False
+        self.padded = False
+        self.decimals = set[int]()
+        self.gaps = set[str]()
+        self.numbers = False
         self.offence: tuple[int, int] | None = None  # the block and row of the first non-number
 
     def add(self, joined: str, block: int) -> None:
@@ -65,13 +67,15 @@ class _Type:
         self.whole = self.whole and not not_whole.search(joined)
         odd = self.real and not_real.search(joined)
         if odd:
-            self.real, self.offence = False, (block, joined.count(END, 0, odd.start(1)))
+            self.real = False
+            self.offence = (block, joined.count(END, 0, odd.start(1)))
         if self.whole or not self.numbers:
             cells = set(parted(joined))
             self.gaps |= cells & GAPS
             self.numbers |= not cells <= GAPS
             values = [self.least, self.most, *map(int, cells - GAPS if self.whole else ())]
-            self.least, self.most = min(values), max(values)
+            self.least = min(values)
+            self.most = max(values)
         if self.real and not self.known:
             self.padded = self.padded or bool(_PADDED.search(joined))
             self.decimals |= set(map(len, _DECIMALS.findall(joined)))
@@ -106,11 +110,13 @@ class TextReader(Reader):
             text.seek(0)
             lines = Lines(text)
             self._spool = Spool(header.rows(lines), len(header.names), lines)
+
         self._types = [_Type(name, knows(name)) for name in header.names]
         self._comma = self._has_decimal_commas()
         for block, (columns, _) in enumerate(self._spool):
             for kind, joined in zip(self._types, columns, strict=True):
                 kind.add(self._normalised(joined), block)
+
         units = header.units or [""] * len(header.names)
         bracketed = all(unit[0] + unit[-1] in ("[]", "()") for unit in units if unit.strip("-"))
         self._labels = Labels()
@@ -138,7 +144,8 @@ class TextReader(Reader):
 
     def chunks(self) -> Iterator[Chunk]:
         for block, _ in self._spool:
-            found, originals = dict[str, Cells](), {}
+            found = dict[str, Cells]()
+            originals = {}
             for name, kind, joined in zip(self.header.names, self._types, block, strict=True):
                 if kind.dtype is object:
                     cells = parted(joined)

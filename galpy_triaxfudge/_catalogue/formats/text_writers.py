@@ -40,6 +40,7 @@ def _cells(column: Column, as_json: bool, doubles: bool) -> list[str]:
     else:
         widened = doubles and values.dtype.kind == "f" and values.itemsize < 8
         cells = list(map(str, values.tolist() if widened else values))
+
     for row in np.flatnonzero(np.ma.getmask(column)) if column.ndim == 1 else ():
         cells[row] = ""
     return cells

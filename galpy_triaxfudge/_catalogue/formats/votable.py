@@ -14,7 +14,7 @@ from astropy.table import Column, Table
 
 from .chunks import COOSYS, Chunk, Reader, Refusal, require_few_columns, rows_at_once
 from .reading import Cells, Choose, Labels, chosen, decoded, objects, parsed_unit
-from .writing import ARRAYS, TEXT, Survey, SurveyingWriter, peeked, plain, spelled_unit
+from .writing import ARRAYS, TEXT, ColumnSurvey, SurveyingWriter, peeked, plain, spelled_unit
 
 DATATYPES = {
     **{"b1": "boolean", "u1": "unsignedByte", "i2": "short", "i4": "int", "i8": "long"},
@@ -34,7 +34,8 @@ def _arrays(values: np.ndarray, gaps: np.ndarray, field: tree.Field) -> np.ndarr
 
 
 def _cells(column: Column, field: tree.Field) -> Cells:
-    values, gaps = np.asarray(column), np.ma.getmaskarray(column)
+    values = np.asarray(column)
+    gaps = np.ma.getmaskarray(column)
     if field.datatype in TEXTS:
         values = decoded(values)
         gaps = gaps | (values == "")
@@ -69,10 +70,12 @@ class VOTableReader(Reader):
         content = path.read_bytes()
         if re.search(rb"<(\w+:)?STREAM\s[^>]*href", content):
             raise Refusal("its rows are in another file, which it only links to")
+
         require_few_columns(max(part.count(b"<FIELD ") for part in content.split(b"</TABLE>")))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of departures from the standard
             document = votable.parse(io.BytesIO(content), verify="ignore")
+
         found = list(document.iter_tables())
         tables = {
             number: (element.name or element.ID or "", list({f.name: f for f in element.fields}))
@@ -81,11 +84,14 @@ class VOTableReader(Reader):
         self.others = len(found) - 1
         element = found[chosen(tables, table, choose) - 1]
         whole = element.to_table(use_names_over_ids=True)
-        self.labels, self.cells, self.rows = Labels(), {}, len(whole)
+        self.labels = Labels()
+        self.cells = {}
+        self.rows = len(whole)
         description, *settings = SETTING.split(whole.meta.pop("description", ""))
         self.labels.meta = dict(whole.meta) | ({"description": description} if description else {})
         for key, value in zip(settings[::2], settings[1::2], strict=True):
             self.labels.meta[key] = " ".join(value.split())
+
         for column, field in zip(whole.itercols(), element.fields, strict=True):
             self.cells[column.name] = _cells(column, field)
             meta = {key: value for key, value in column.meta.items() if key[0] != "_"}
@@ -104,11 +110,12 @@ def _legible(text: object) -> str:
     return re.sub(NOT_XML, lambda found: ascii(found[0])[1:-1], str(text))
 
 
-def _datatype(survey: Survey) -> tuple[str, int | None]:
+def _datatype(survey: ColumnSurvey) -> tuple[str, int | None]:
     """Return a column's type, and the value that marks a gap within an array of integers."""
     if survey.kind == TEXT and survey.shape:
         raise survey.refusal("arrays of text")
-    dtype, null = survey.dtype, None
+    dtype = survey.dtype
+    null = None
     marked = survey.gaps and survey.shape
     if dtype.kind in "iu" and (marked or dtype.str[1:] not in DATATYPES):
         signed = survey.signed()
@@ -152,7 +159,7 @@ class VOTableWriter(SurveyingWriter):
         self.encoding = "tabledata"
         self.unicode: set[str] = set()
 
-    def check(self, survey: Survey, given: np.ndarray) -> None:
+    def check(self, survey: ColumnSurvey, given: np.ndarray) -> None:
         super().check(survey, given)
         _datatype(survey)
         if ALTERED.search(survey.name) or re.search("[\t\n]", survey.name):
@@ -176,6 +183,7 @@ class VOTableWriter(SurveyingWriter):
         )
         if column.unit is not None:  # as text, which astropy then writes as it stands
             field.unit = u.UnrecognizedUnit(_legible(spelled_unit(column.unit, "vounit")))
+
         field.description = column.description and _legible(column.description)
         field.values.null = null
         field.ref = _system_for(file, column.meta.get(COOSYS))
@@ -196,16 +204,21 @@ class VOTableWriter(SurveyingWriter):
 
     def write(self, chunks: Iterable[Chunk], path: Path) -> None:
         first, chunks = peeked(chunks)
-        file, resource, done = tree.VOTableFile(version="1.4"), tree.Resource(), 0
+        file = tree.VOTableFile(version="1.4")
+        resource = tree.Resource()
+        done = 0
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of names and units outside the standard
             element = self._element(file, first.table)
+
         for chunk in chunks:
             rows = slice(done, done + len(chunk.table))
             done = rows.stop
             stored = map(_stored, chunk.table.itercols(), element.fields)
             for key, (values, gaps) in zip(element.array.dtype.names, stored, strict=True):
-                element.array.data[key][rows], element.array.mask[key][rows] = values, gaps
+                element.array.data[key][rows] = values
+                element.array.mask[key][rows] = gaps
+
         resource.tables.append(element)
         file.resources.append(resource)
         with warnings.catch_warnings():

@@ -15,11 +15,15 @@ from .chunks import LONGEST_CELL, Chunk, Reader, Refusal, Writer, require_few_co
 from .reading import objects
 
 BLOCK_BYTES = 2**20  # of fixed-width rows at once, so that they stay in the processor's cache
-MOST_PADDING, PADDING_RATIO = 2 * 10**9, 100  # bytes, and times the text: both must be passed
+# Bytes, and times the text: both must be passed.
+MOST_PADDING = 2 * 10**9
+PADDING_RATIO = 100
 NEW_COLUMNS = 64  # room for the results, where a format limits the columns
 MARKERS = 256  # how many of a type's lowest integers may mark a gap
 SPELLED = (str, Decimal, UUID, datetime.date, datetime.time)  # exact as text
-TEXT, ARRAYS, OTHER = "text", "arrays of varying length", "binary or nested values"
+TEXT = "text"
+ARRAYS = "arrays of varying length"
+OTHER = "binary or nested values"
 
 
 def _spelled(cell: object) -> str:
@@ -30,7 +34,8 @@ def _spelled(cell: object) -> str:
 
 def plain(column: Column) -> tuple[np.ndarray, np.ndarray]:
     """Return values and gaps. Times and decimals become text; a gap is NaN or "" if it can be."""
-    values, gaps = np.asarray(column), np.ma.getmaskarray(column)
+    values = np.asarray(column)
+    gaps = np.ma.getmaskarray(column)
     if values.dtype.kind in "fc" and gaps.any():
         values = np.where(gaps, values.dtype.type(np.nan), values)
     elif values.dtype.kind in "mM":
@@ -69,11 +74,12 @@ def yaml_lines(columns: Iterable[Column], meta: Mapping[str, object]) -> list[st
     return get_yaml_from_header({"cols": list(columns), "meta": dict(meta)})
 
 
-class Survey:
+class ColumnSurvey:
     """What a column has held so far."""
 
     def __init__(self, column: Column) -> None:
-        self.name, self.shape = column.name, column.shape[1:]
+        self.name = column.name
+        self.shape = column.shape[1:]
         self.dtype = column.dtype.newbyteorder("=")  # for arrays of varying length, their items'
         self.kind = TEXT if self.dtype.kind in "OUmM" else ""  # "" for numbers
         self.gaps = self.has_objects = False
@@ -101,22 +107,28 @@ class Survey:
         return given
 
     def _add_objects(self, cells: np.ndarray) -> np.ndarray:
-        kind, sizes = OTHER, [0]
+        kind = OTHER
+        sizes = [0]
         if set(map(type, cells)) == {str}:
             if max(map(len, cells)) > LONGEST_CELL:
                 raise Refusal(f"column {self.name!r} has a cell of over {LONGEST_CELL} characters")
             try:
-                kind, sizes = TEXT, list(map(len, map(str.encode, cells)))
+                kind = TEXT
+                sizes = list(map(len, map(str.encode, cells)))
             except UnicodeEncodeError:
                 raise Refusal(f"column {self.name!r} has text that is not Unicode") from None
         elif not self.shape and all(map(_is_vector, cells)):
             dtypes = {cell.dtype.newbyteorder("=") for cell in cells}
             if len(dtypes | ({self.dtype} if self.has_objects else set())) == 1:
-                kind, sizes, self.dtype = ARRAYS, list(map(len, cells)), dtypes.pop()
+                kind = ARRAYS
+                sizes = list(map(len, cells))
+                self.dtype = dtypes.pop()
                 cells = np.concatenate([np.ma.compressed(cell) for cell in cells])
+
         self.kind = OTHER if self.has_objects and kind != self.kind else kind
         self.has_objects = True
-        self.longest, self.total = max(self.longest, *sizes), self.total + sum(sizes)
+        self.longest = max(self.longest, *sizes)
+        self.total = self.total + sum(sizes)
         return cells
 
     def signed(self) -> tuple[np.dtype, int] | None:
@@ -149,7 +161,7 @@ class SurveyingWriter(Writer):
     def __init__(self, source: Reader, replaces_source: bool) -> None:
         super().__init__(source, replaces_source)
         self.rows = 0
-        self.surveys: dict[str, Survey] = {}
+        self.surveys: dict[str, ColumnSurvey] = {}
 
     def inspect(self, chunk: Chunk) -> None:
         require_few_columns(len(chunk.table.columns))
@@ -157,7 +169,7 @@ class SurveyingWriter(Writer):
         for survey, column in zip(self.cover(chunk.table), chunk.table.itercols(), strict=True):
             self.check(survey, survey.add(column))
 
-    def check(self, survey: Survey, given: np.ndarray) -> None:
+    def check(self, survey: ColumnSurvey, given: np.ndarray) -> None:
         """Refuse a column that cannot be stored. ``given`` holds its latest values."""
         if survey.kind == OTHER:
             raise survey.refusal(OTHER)
@@ -166,11 +178,11 @@ class SurveyingWriter(Writer):
         if survey.kind == TEXT and "\0" in "".join(given):
             raise survey.refusal("text with a NUL character")
 
-    def cover(self, table: Table) -> list[Survey]:
+    def cover(self, table: Table) -> list[ColumnSurvey]:
         """Return the survey of each column, which is empty if the column is new."""
         for name in table.colnames:
             if name not in self.surveys:
-                self.surveys[name] = Survey(table[name])
+                self.surveys[name] = ColumnSurvey(table[name])
         return [self.surveys[name] for name in table.colnames]
 
 

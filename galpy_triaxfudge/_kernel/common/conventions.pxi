@@ -1,9 +1,9 @@
 # From the ellipsoidal convention to galpy's, for the estimates of every method.
 
 def to_galpy_convention(estimates, double[:, ::1] values, int power, bint angles=False):
-    """Put ``values`` (3, n) in galpy's slots, each times its slot's factor to a power.
+    """Put ``values`` (3, n) in galpy's order, each times its own factor to a power.
 
-    That is 1 for an action, and -1 for a frequency or an angle. Table 1 gives the slots.
+    That is 1 for an action, and -1 for a frequency or an angle. Table 1 gives the order.
     """
     cdef const int8_t[::1] classes = estimates.orbit_class, axes = estimates.axis
     cdef const int8_t[::1] senses = estimates.sense

@@ -28,7 +28,7 @@ cdef struct Stars:
     real status[ROW]
     real r_max2[ROW]  # the squared radius that the energy allows
     real vc2[ROW]  # the squared circular speed out there: the scale of kinetic energies
-    real held[ROW]  # 1 if a disc holds the star, and so gives it other foci
+    real in_disc[ROW]  # 1 if the star has the disc's own foci
     real rank[3][ROW]  # of each principal axis: 0 long, 1 intermediate, 2 short
     real gap[2][ROW]  # as chosen; may be zero
 

@@ -9,21 +9,23 @@ cdef struct Work:
     Nodes nodes
     Results results
     Fit fit
-    real given[2][ROW]
+    real given[3][ROW]  # delta1 and delta2, and whether the star is in the disc
     Outer beyond
     Brackets brackets
 
 
 cdef struct Request:
     Rule rule
-    int wanted, foci
+    int level, foci
+    bint extents, details
+    bint is_sorted  # whether the caller says which stars are in the disc
 
 
 cdef void choose_foci(const Setting* setting, const Request* request, Work* w,
                       Py_ssize_t n) noexcept nogil:
     cdef Py_ssize_t i, k
     cdef int which
-    read_energy_grid(setting, &w.stars, n)
+    read_energy_grid(setting, &w.stars, &w.given[2][0] if request.is_sorted else NULL, n)
     rank_axes(&w.stars, n)
     if request.foci == GIVEN:
         for k in range(2):
@@ -47,7 +49,7 @@ cdef void fudge_block(const Setting* setting, const Request* request, Work* w,
                       real (*legendre)[ROW], Py_ssize_t n) noexcept nogil:
     # From stars in the principal frame to results.
     cdef int which, kind
-    cdef int level = ACTIONS if request.wanted == EXTENTS else min(request.wanted, <int>ANGLES)
+    cdef int level = request.level
     cdef Py_ssize_t i
     cdef real total, verdict
     admit_stars(setting, &w.stars, &w.field, n)
@@ -84,12 +86,12 @@ cdef void fudge_block(const Setting* setting, const Request* request, Work* w,
         w.results.axisymmetric[i] = either(
             w.frame.merged[0][i] + w.frame.merged[1][i] != 0.0, setting.axis == 2, 0.0
         )
-    if request.wanted >= EXTENTS:
+    if request.extents or request.details:
         for which in range(3):
             true_limits(&w.lines[which], w.frame.kinetic[which], n)
-    if request.wanted == EXTENTS:
+    if request.extents:
         find_extents(&w.stars, &w.frame, w.lines, &w.results, n)
-    elif request.wanted == EVERYTHING:
+    if request.details:
         find_details(&w.stars, w.lines, &w.results, n)
 
 
@@ -101,7 +103,7 @@ cdef void load_block(const Setting* setting, const double[:, :] xv, const double
         load(&xv[3 + k, start], xv.strides[1], 1.0 / setting.speed, count, w.stars.v[k])
     for i in range(n):
         w.stars.status[i] = OK
-    for k in range(2 if foci == GIVEN else 0):
+    for k in range(deltas.shape[0] if foci == GIVEN else 0):
         load(&deltas[k, start * each], deltas.strides[1] * each, 1.0 / setting.length, count,
              w.given[k])
         for i in range(n):
@@ -173,20 +175,6 @@ cdef class Fudge:
             &cells[0, 0], energies.shape[0],
         )
 
-    def hold(self, const double[:, :] xv, int8_t[::1] held):
-        """Write whether the disc holds each star."""
-        cdef Scratch scratch = Scratch(self.field, sizeof(Work))
-        cdef Work* w = <Work*>scratch.evaluator
-        cdef Py_ssize_t start, count, i
-        for start in range(0, xv.shape[1], BLOCK):
-            count = min(xv.shape[1] - start, <Py_ssize_t>BLOCK)
-            load_block(&self.setting, xv, xv, CLOSED_LOOPS, start, count, w)
-            admit_stars(&self.setting, &w.stars, &w.field, padded(count))
-            read_energy_grid(&self.setting, &w.stars, padded(count))
-            for i in range(count):
-                held[start + i] = w.stars.held[i] != 0.0 and w.stars.status[i] == OK
-        scratch.check()
-
     def foci(self, const double[:] energies, double[:, ::1] deltas, int8_t[:, ::1] ranks):
         """Write the closed loops' delta1 and delta2, and the ranks of the axes, with no disc."""
         cdef Scratch scratch = Scratch(self.field, sizeof(Work))
@@ -195,7 +183,8 @@ cdef class Fudge:
         for start in range(0, energies.shape[0], BLOCK):
             count = min(energies.shape[0] - start, <Py_ssize_t>BLOCK)
             load(&energies[start], energies.strides[0], 1.0, count, stars.energy)
-            read_energy_grid(&self.setting, stars, padded(count))
+            memset(stars.in_disc, 0, sizeof(stars.in_disc))
+            read_energy_grid(&self.setting, stars, stars.in_disc, padded(count))
             rank_axes(stars, padded(count))
             respect_symmetry(&self.setting, stars, padded(count))
             for i in range(count):
@@ -205,9 +194,10 @@ cdef class Fudge:
                     ranks[k, start + i] = <int8_t>stars.rank[k][i]
 
     def run(self, const double[:, :] xv, int foci, const double[:, :] deltas, rule, int searches,
-            int wanted, estimates, const double[::1] places=None,
-            double[:, :, :] momenta=None):
-        """Fill the fields of ``estimates`` for stars (6, n), with any ``deltas`` (2, 1 or n).
+            estimates, const double[::1] places=None, double[:, :, :] momenta=None):
+        """Fill the fields that ``estimates`` has room for, for stars (6, n).
+
+        Given ``deltas`` are (2, 1 or n). A third row says which stars are in the disc.
 
         With ``places``, fractions of the way between a line's limits, ``momenta`` gets the size
         of the left side of eq. (17) at each, by [line, place, star]; NaN where it is forbidden.
@@ -215,10 +205,13 @@ cdef class Fudge:
         cdef const real[::1] fractions = rule.fractions, weights = rule.weights
         cdef const real[::1] closest = rule.closest, deepest = rule.deepest
         cdef const real[:, ::1] partial = rule.partial
+        field = vars(estimates).get
+        cdef int level = (field("frequencies") is not None) + (field("angles") is not None)
         cdef Request request = Request(
             Rule(rule.order, fractions.shape[0], searches, rule.root_tolerance, &deepest[0],
                  &closest[0], rule.closest_pole, &fractions[0], &weights[0], &partial[0, 0]),
-            wanted, foci,
+            level, foci, field("extents") is not None, field("limits") is not None,
+            deltas.shape[0] == 3,
         )
         cdef size_t size = (sizeof(Work) + 63) // 64 * 64
         cdef Scratch scratch = Scratch(
@@ -228,11 +221,11 @@ cdef class Fudge:
         cdef Results* found = &w.results
         cdef double length = self.setting.length, speed = self.setting.speed
         cdef uintptr_t fine, function
-        field, lent = vars(estimates).get, scratch
+        lent = scratch
         if foci == FITTED:
             lent, fine, function = self.lend()
             w.field.fine, w.field.find_curvature = <void*>fine, <FindCurvature>function
-        cdef Target[13] targets = [
+        cdef Target[14] targets = [
             aim(field("actions"), found.value[0], length * speed),
             aim(field("frequencies"), found.value[1], speed / length),
             aim(field("angles"), found.value[2], 1.0),
@@ -245,6 +238,7 @@ cdef class Fudge:
             aim(field("axis"), found.axis, 1.0, NO_AXIS),
             aim(field("sense"), found.sense, 1.0, 0),
             aim(field("ranks"), w.stars.rank, 1.0, 0),
+            aim(field("in_disc"), w.stars.in_disc, 1.0, 0),
             aim(field("axisymmetric"), found.axisymmetric, 1.0, 0),
         ]
         cdef int8_t[::1] status = estimates.status
@@ -256,7 +250,7 @@ cdef class Fudge:
                 load_block(&self.setting, xv, deltas, foci, start, count, w)
                 fudge_block(&self.setting, &request, w, <real (*)[ROW]>(<char*>w + size),
                             padded(count))
-                for k in range(13):
+                for k in range(14):
                     store(targets[k], w.stars.status, start, count, total)
                 for k in range(count):
                     status[start + k] = <int8_t>w.stars.status[k]

@@ -67,8 +67,11 @@ cdef inline real cubic(const real* c, real t) noexcept nogil:
     return ((c[0] * t + c[1]) * t + c[2]) * t + c[3]
 
 
-cdef void read_energy_grid(const Setting* setting, Stars* stars, Py_ssize_t n) noexcept nogil:
+cdef void read_energy_grid(const Setting* setting, Stars* stars, const real* in_disc,
+                           Py_ssize_t n) noexcept nogil:
     # The closed loops' foci (section 4.1). Leaves the signed d_x - d_y and d_y - d_z in stars.gap.
+    # This is where stars are sorted into the disc, unless `in_disc` has their earlier sorting.
+    cdef real greatest_tilt[BLOCK]
     cdef int cell[BLOCK]
     cdef int i, half, span = setting.count - 1
     cdef const real* energies = setting.energies
@@ -85,16 +88,17 @@ cdef void read_energy_grid(const Setting* setting, Stars* stars, Py_ssize_t n) n
         record = setting.cells + cell[i] * CELL_SIZE
         stars.r_max2[i] = record[CELL_R_MAX2]
         stars.vc2[i] = record[CELL_VC2]
-        stars.held[i] = record[CELL_DISC_TILT]
-    for i in range(n if setting.disc_axis != NO_AXIS else 0):
+        greatest_tilt[i] = record[CELL_DISC_TILT]
+        stars.in_disc[i] = 0.0 if in_disc == NULL else either(in_disc[i] > 0.0, 1.0, 0.0)
+    for i in range(n if setting.disc_axis != NO_AXIS and in_disc == NULL else 0):
         # A circular orbit in a logarithmic potential has a squared radius of r_max**2 / e.
         height, speed = stars.x[setting.disc_axis][i], stars.v[setting.disc_axis][i]
         tilt = <real>M_E * height * height / stars.r_max2[i] + speed * speed / stars.vc2[i]
-        stars.held[i] = either(tilt < stars.held[i], 1.0, 0.0)
+        stars.in_disc[i] = either(tilt < greatest_tilt[i], 1.0, 0.0)
     for i in range(n):
         record = setting.cells + cell[i] * CELL_SIZE
         t = larger((stars.energy[i] - energies[cell[i]]) * record[CELL_INVERSE_STEP], 0.0)
-        record += <int>stars.held[i] * CELL_DISC
+        record += <int>stars.in_disc[i] * CELL_DISC
         stars.gap[0][i] = cubic(record + CELL_XY, t)
         stars.gap[1][i] = cubic(record + CELL_YZ, t)
 

@@ -37,7 +37,7 @@ class Choice(NamedTuple):
         return cls(*(None if value is None else int(np.ravel(value)[0]) for value in values))
 
 
-def _families(loops: ClosedLoops, choice: Choice, slots: Array) -> list[Family]:
+def _families(loops: ClosedLoops, choice: Choice, given: Array) -> list[Family]:
     """Return the families that the choice could mean, the likeliest first."""
     kind, axis, sense = choice
     symmetry = loops.gravity.symmetry.axis
@@ -52,37 +52,40 @@ def _families(loops: ClosedLoops, choice: Choice, slots: Array) -> list[Family]:
     if box:
         return [Family(OrbitClass.BOX.value, -1, 0)]
     if axis is None and kind is None:
-        return _families(loops, choice._replace(axis=2), slots)
+        return _families(loops, choice._replace(axis=2), given)
     if axis is None:
-        ranks = list(loops.at(loops.gravity.grid.orbit_of_action(np.abs(slots).sum())[0])[1])
+        ranks = list(loops.at(loops.gravity.grid.orbit_of_action(np.abs(given).sum())[0])[1])
         axis = ranks.index(2 if kind == _LOOPS[0] else 0) if symmetry is None else symmetry
-    if axis == 2 and slots[1]:
-        if slots[1] < 0 and sense == 1:
+    if axis == 2 and given[1]:
+        if given[1] < 0 and sense == 1:
             raise ValueError("A loop about z with a negative second action has sense=-1, not 1.")
-        if slots[1] > 0 and sense == -1:
+        if given[1] > 0 and sense == -1:
             raise ValueError("For sense=-1 about z, make the second action negative, like L_z.")
-        sense = int(np.sign(slots[1]))
+        sense = int(np.sign(given[1]))
+
     # About an axis of symmetry the first two are one family, named by the shape of the foci.
     same = symmetry is not None and kind in _LOOPS[:2]
     kinds = _LOOPS if kind is None else _LOOPS[:2] if same else (kind,)
     return [Family(int(each), axis, sense or 1) for each in kinds]
 
 
-def first_guess(prepared: Prepared, choice: Choice, slots: Array) -> tuple[Series, Array]:
+def first_guess(prepared: Prepared, choice: Choice, given: Array) -> tuple[Series, Array]:
     """Return a rough torus and its own actions, given actions in the galpy convention."""
-    if not slots.any():
+    if not given.any():
         raise ValueError("All three actions are zero: that is a star at rest at the centre.")
-    families = _families(prepared.loops, choice, slots)
-    order, signs = families[0].slots
-    actions = (slots * signs)[order]
+    families = _families(prepared.loops, choice, given)
+    order, signs = families[0].galpy_order
+    actions = (given * signs)[order]
     if actions.min() < 0.0:
         raise ValueError(
             f"Action {order[actions.argmin()] + 1} is negative. Only the second action of a loop "
             "about z has a sign; pass sense= to turn another loop round."
         )
-    for loops, family in product(prepared.loops_about(families[0].axis), families):
+
+    for loops, family in product(prepared.loops.orders_about(families[0].axis), families):
         if guess := seed_torus(loops, Foci(), family, actions):
             return guess, actions
+
     axis = families[0].axis
     kind = "loop" if len(families) > 1 else OrbitClass(families[0].orbit_class).name
     raise ValueError(

@@ -25,10 +25,11 @@ REUSES = 3  # steps with one matrix
 MOST_STEPS = 25
 GROWTH = 1.5  # of the number of terms
 CRAMPED = 0.3  # the share of the misfit that, if it is in unused terms, calls for a longer grid
-PROGRESS, MOST_STALLS = 0.8, 2
+PROGRESS = 0.8
+MOST_STALLS = 2
 
 
-class Effort(NamedTuple):
+class Budget(NamedTuple):
     goal: float  # for the misfit
     terms: int  # that are solved for together, at most
     points: int
@@ -54,7 +55,9 @@ class _Equations:
     """
 
     def __init__(self, field: Field, guess: Series) -> None:
-        self.field, self.lattice, self.actions = field, guess.lattice, guess.actions
+        self.field = field
+        self.lattice = guess.lattice
+        self.actions = guess.actions
         self._rates = np.abs(guess.frequencies)
         energy = self.actions @ self._rates
         own = self._rates[self.lattice.leading]
@@ -85,7 +88,8 @@ class _Equations:
 
     def jacobian(self, trial: _Trial, terms: Array) -> Array:
         """Return the derivatives of these terms' and the actions' misfits along a step."""
-        n, k = terms.size, self.lattice.k
+        n = terms.size
+        k = self.lattice.k
         rates = self.rates(trial.frequencies)[terms]
         matrix = np.empty((n + 3, n + 3))
         self.lattice.couple(hessians(self.field, trial.x), terms, matrix)
@@ -132,15 +136,18 @@ def _step(
     return start, damping
 
 
-def descend(field: Field, series: Series, effort: Effort) -> Series:
+def descend(field: Field, series: Series, effort: Budget) -> Series:
     """Return a better series; its ``residual`` is left for ``newton`` to measure."""
-    count, damping, stalls = FIRST_TERMS, FIRST_DAMPING, 0
+    count = FIRST_TERMS
+    damping = FIRST_DAMPING
+    stalls = 0
     equations = _Equations(field, series)
     trial = equations.trial(series.x_terms, series.frequencies)
     for _ in range(MOST_STEPS):
         if not trial.size > effort.goal or stalls > MOST_STALLS:
             break
-        lattice, before = series.lattice, trial.size
+        lattice = series.lattice
+        before = trial.size
         terms = equations.weightiest(trial, count)
         trial, damping = _step(equations, trial, terms, max(damping, effort.least_damping))
         rates = equations.rates(trial.frequencies)
@@ -150,11 +157,13 @@ def descend(field: Field, series: Series, effort: Effort) -> Series:
         left_out = trial.misfits[:-3] * lattice.usable
         left_out[terms] = 0.0
         if count < effort.terms and _length(left_out) > 0.5 * trial.size:
-            count, stalls = min(int(GROWTH * count), effort.terms), 0
+            count = min(int(GROWTH * count), effort.terms)
+            stalls = 0
         beyond = np.array([_length(trial.misfits[:-3][edge]) for edge in lattice.unused])
         longer = lattice.grown((beyond > CRAMPED * trial.size).astype(int), beyond, effort.points)
         if longer is not lattice:
-            series, stalls = series.on(longer), 0
+            series = series.on(longer)
+            stalls = 0
             equations = _Equations(field, series)
             trial = equations.trial(series.x_terms, series.frequencies)
     return series

@@ -10,7 +10,8 @@ from .series import Series
 QUICK = Effort(goal=3e-3, terms=300, points=8_000, least_damping=1e-6)
 THOROUGH = Effort(goal=1e-4, terms=1000, points=20_000, least_damping=1e-10)
 MOST_POINTS = 60_000
-CHEAP_POINTS, CHEAP_GAIN = 4_000, 1e-2
+CHEAP_POINTS = 4_000
+CHEAP_GAIN = 1e-2
 MARGIN = 0.3  # of tol: a torus's worst point errs by a few times its residual
 # Of the sum of the actions: a smaller oscillation is fitted at this size, and then shrunk.
 LEAST_ACTION = 1e-7

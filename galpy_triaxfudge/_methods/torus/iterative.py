@@ -23,7 +23,8 @@ SMOOTH = 1e-3  # the residual below which a torus's tangents are better than the
 HOPELESS = 2e-2  # the residual above which a second torus is not worth trying
 # The error of an action, over the sum of the three, for each unit of a torus's residual and of its
 # distance from the star. They are calibrated against actions from Fourier series.
-BY_RESIDUAL, BY_DISTANCE = 1.0, 0.01
+BY_RESIDUAL = 1.0
+BY_DISTANCE = 0.01
 
 
 class _Iterate(NamedTuple):
@@ -49,7 +50,8 @@ class _Star:
     """A batch of one star, with the family and the foci that the fudge gave it."""
 
     def __init__(self, batch: Batch) -> None:
-        self.batch, self.xv = batch, batch.xv[:, 0]
+        self.batch = batch
+        self.xv = batch.xv[:, 0]
         self.family = Family.of(batch.first, 0)
         self.lines = self.family.lines(batch.first.ranks[:, 0])
         self.fudge = self.family.from_ellipsoidal(batch.first.stacked[..., 0], self.lines)
@@ -69,15 +71,20 @@ class _Star:
             actions = near.tangents[:, :3] @ gap[3:] - near.tangents[:, 3:] @ gap[:3]
             curvature, _, _ = self.fudge + there - 2.0 * halfway
             actions += 2.0 * curvature
+
         # The fudge's frequencies and angles mean something else in another class.
         same = Family.of(found, (0, 0)) == self.family
-        actions, angles = np.maximum(torus.actions + actions, 0.0), near.angles + same * angles
+        actions = np.maximum(torus.actions + actions, 0.0)
+        angles = near.angles + same * angles
         return actions, torus.frequencies + same * frequencies, angles % (2.0 * np.pi)
 
     def iterates(self, maxiter: int, tol: float) -> Iterator[_Iterate]:
         """Yield better and better estimates, until one is on its torus or none is better."""
-        loops, foci = self.batch.fudge.loops, Foci.given(self.batch.first.delta)
-        last, guess = self.start, None
+        both = self.batch.fudge.loops
+        loops = both.of_disc if self.batch.first.in_disc[0] else both.of_halo
+        foci = Foci.given(self.batch.first.delta)
+        last = self.start
+        guess = None
         for count in range(1, maxiter + 1):
             goal = SOUND * tol if count == 1 < maxiter else tol  # the first torus is only a step
             guess = guess or seed_torus(loops, foci, self.family, last.actions)
@@ -95,7 +102,8 @@ class _Star:
             yield found
             if near.distance < NEAR and (goal == tol or torus.residual < tol):
                 return
-            last, guess = found, torus if torus.residual < SMOOTH else None
+            last = found
+            guess = torus if torus.residual < SMOOTH else None
 
 
 class IterativeFinder(RefiningFinder):
@@ -103,23 +111,26 @@ class IterativeFinder(RefiningFinder):
 
     def __init__(self, fudge: FudgeFinder, dynamics: Dynamics, maxiter: int, tol: float) -> None:
         super().__init__(fudge, dynamics)
-        self.maxiter, self.tol = maxiter, tol
+        self.maxiter = maxiter
+        self.tol = tol
 
     def _refine_one(self, batch: Batch) -> Estimates:
         found = batch.first.copy()
         total = found.actions.sum()
-        found.errors[:] = self.least_error * total
+        found.error[:] = self.least_error * total
         if total < self.least_action:
             return found
+
         star = _Star(batch)
         *_, best = star.start, *star.iterates(self.maxiter, self.tol)
         sound = best.settles(self.tol)
         found.status[:] = Status.OK if sound else Status.NOT_CONVERGED
         scatter = np.inf if sound else scatter_of_fudge(batch).max()
         if scatter < best.error * total:
-            found.errors += scatter
+            found.error += scatter
             return found
-        found.errors[star.lines, 0] += best.error * total / star.family.factors
+
+        found.error[star.lines, 0] += best.error * total / star.family.factors
         values = star.family.to_ellipsoidal(best.stacked, star.lines)[..., None]
         found.actions, found.frequencies, found.angles = values
         return found
@@ -127,10 +138,10 @@ class IterativeFinder(RefiningFinder):
     def refine(self, batch: Batch, wanted: Wanted) -> Estimates:
         if self.is_sphere:
             found = self.in_a_sphere(batch, self.tol)
-            found.errors += self.least_error * found.actions.sum(axis=0)
+            found.error += self.least_error * found.actions.sum(axis=0)
             return found
 
-        found = batch.first.blank(batch.xv.shape[1])
+        found = batch.first.room_for(batch.xv.shape[1])
         for star in (slice(k, k + 1) for k in range(batch.xv.shape[1])):
             found[star] = self._refine_one(batch[star])
         return found

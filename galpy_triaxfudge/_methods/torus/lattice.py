@@ -25,9 +25,11 @@ Shape = tuple[int, ...]
 
 class Lattice:
     def __init__(self, family: Family, shape: Shape) -> None:
-        self.family, self.shape = family, shape
+        self.family = family
+        self.shape = shape
         self.channels = family.channels
-        sizes, strides = np.array(shape)[:, None], family.strides[:, None]
+        sizes = np.array(shape)[:, None]
+        strides = family.strides[:, None]
         m = (np.indices(shape).reshape(3, -1) + sizes // 2) % sizes - sizes // 2
         self._half = (*shape[:2], shape[2] // 2 + 1)
         angles = -2.0 * np.pi * np.indices(self._half).reshape(3, -1) / (sizes * strides)
@@ -36,15 +38,18 @@ class Lattice:
             np.flatnonzero((m[channel.angle] >= 0) | (not channel.one_sided))
             for channel in self.channels
         ]
+
         #: Of each term: its channel, that channel's leading angle, and its k.
         self.channel = np.repeat(range(len(self.channels)), [own.size for own in self._places])
         self.leading = np.array([channel.angle for channel in self.channels])[self.channel]
         self.m = m[:, np.concatenate(self._places)]
         self.k = (strides * self.m + (np.arange(3)[:, None] == self.leading)).astype(float)
+
         #: How far out each term is along each angle, from 0 to 1.
         self.extent = np.abs(self.k) * (sizes > 1) / (0.5 * strides * sizes)
         self.unused = self.extent > USED
         self.usable = ~self.unused.any(axis=0)
+
         #: The waves of a scalar, such as the energy. The first is the constant.
         self.n = (strides * m).astype(float)
         self.usable_waves = np.all(np.abs(m) <= 0.5 * USED * sizes, axis=0)
@@ -110,7 +115,8 @@ class Lattice:
         centre = np.prod(wide) // 2
         ends = np.searchsorted(self.channel[terms], range(len(self.channels) + 1))
         for c, d in combinations_with_replacement(range(len(self.channels)), 2):
-            rows, columns = slice(*ends[c : c + 2]), slice(*ends[d : d + 2])
+            rows = slice(*ends[c : c + 2])
+            columns = slice(*ends[d : d + 2])
             blocks = []
             for sign, turn in ((1, np.positive), (-1, np.conj)):
                 weights = np.outer(self.channels[c].direction, turn(self.channels[d].direction))

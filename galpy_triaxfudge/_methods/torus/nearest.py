@@ -8,7 +8,9 @@ from ..._core import Array
 from .series import Series
 
 MOST_STEPS = 12
-LONGEST_TURN, LEAST_TURN = 0.5, 1e-7  # radians in one step
+# Radians in one step.
+LONGEST_TURN = 0.5
+LEAST_TURN = 1e-7
 
 
 class Nearest(NamedTuple):
@@ -27,7 +29,8 @@ def find_nearest(torus: Series, star: Array, angles: Array) -> Nearest:
         point, tangents = torus.point_and_tangents(angles)
         return Nearest(angles, point, tangents, float(np.linalg.norm((star - point) * weights)))
 
-    best, longest = at(angles), LONGEST_TURN
+    best = at(angles)
+    longest = LONGEST_TURN
     for _ in range(MOST_STEPS):
         turn = np.linalg.lstsq((best.tangents * weights).T, (star - best.point) * weights, None)[0]
         longest = min(np.abs(turn).max(), longest)
@@ -35,7 +38,8 @@ def find_nearest(torus: Series, star: Array, angles: Array) -> Nearest:
             break
         trial = at(best.angles + np.clip(turn, -longest, longest))
         if trial.distance < best.distance:
-            best, longest = trial, LONGEST_TURN
+            best = trial
+            longest = LONGEST_TURN
         else:
             longest *= 0.25
     return best

@@ -21,18 +21,21 @@ from .forces import accelerations, hessians, potentials
 from .series import Series
 
 SMALL_SHARE = 1e-2  # of the kinetic energy: a lesser oscillation's misfits are magnified to this
-ACTION_SOFTENING, ANGLE_SOFTENING = 2.0, 16.0  # times a resonance's squared width
+# Times a resonance's squared width.
+ACTION_SOFTENING = 2.0
+ANGLE_SOFTENING = 16.0
 EXACT_RESONANCE = 1e-6  # of the least frequency
 MEMORY = 6  # earlier trials, which a poor step is blended with
 GOOD_STEP = 0.2  # the share of the residual that it leaves
 MOST_STEPS = 40
-PROGRESS, MOST_STALLS = 0.8, 2
+PROGRESS = 0.8
+MOST_STALLS = 2
 OUTER = 0.6  # the terms beyond this share of an angle's range show whether it is long enough
 CRAMPED = 0.15  # the share of the residual in them that calls for a longer one
 FAR = 30.0  # times the goal: with this much in them, the range grows by two sizes
 
 
-class _Trial(NamedTuple):
+class _NewtonTrial(NamedTuple):
     series: Series
     xv: Array  # on the grid, (2, 3, points)
     x_tangents: Array  # (angle, axis, points)
@@ -53,14 +56,16 @@ def _apply(matrices: Array, vectors: Array) -> Array:
 
 def _inverse(symmetric: Array) -> Array:
     (a, b, c), (_, d, e), (_, _, f) = symmetric
-    ab, ac, bc = c * e - b * f, b * e - c * d, b * c - a * e
+    ab = c * e - b * f
+    ac = b * e - c * d
+    bc = b * c - a * e
     cofactors = np.array(
         [[d * f - e * e, ab, ac], [ab, a * f - c * c, bc], [ac, bc, a * d - b * b]]
     )
     return cofactors / (a * cofactors[0, 0] + b * ab + c * ac)
 
 
-class _Equations:
+class _InvarianceEquations:
     """The equations on one lattice. Position and velocity are weighed by each axis's frequency."""
 
     def __init__(self, field: Field, guess: Series) -> None:
@@ -75,10 +80,12 @@ class _Equations:
         of_terms, of_waves = (
             np.sqrt(np.maximum(SMALL_SHARE / guess.shares(k), 1.0)) for k in (lattice.k, lattice.n)
         )
+
         # A fast term's error is averaged away within a radian of the orbit.
         haste = np.einsum("j,ji->i", rates, lattice.k) / self._rates
         self._term_weights = of_terms / np.sqrt((1.0 + haste**2) * energy)
         self._energy_weights = of_waves / energy
+
         # The mean products of the tangents measure a shift of the actions as a distance.
         x, v = guess.amplitudes
         powers = self._rates * x * x + v * v / self._rates
@@ -90,14 +97,17 @@ class _Equations:
         dual = _apply(metric, lattice.n)
         self._dual = dual / np.maximum((dual * lattice.n).sum(axis=0), np.finfo(float).tiny)
 
-    def trial(self, series: Series) -> _Trial:
-        lattice, (x_terms, v_terms) = self.lattice, series.amplitudes
+    def trial(self, series: Series) -> _NewtonTrial:
+        lattice = self.lattice
+        x_terms, v_terms = series.amplitudes
         rows = lattice.vectors(np.vstack([series.amplitudes, lattice.k * x_terms]), (0, 1, 1, 1, 1))
-        (x, v), tangents = rows[:2], rows[2:]
+        x, v = rows[:2]
+        tangents = rows[2:]
         pull = accelerations(self.field, x)
         energies = potentials(self.field, x) + 0.5 * np.einsum("ap,ap->p", v, v)
         means = lattice.means(np.vstack([energies - energies[0], _apply(tangents, v)]))
-        energies, form = means[0], means[1:]
+        energies = means[0]
+        form = means[1:]
         energies[0] = 0.0
         closing = lattice.n * np.einsum("ip,ip->p", self._dual, form) - form
         closing[:, 0] += series.actions
@@ -108,11 +118,13 @@ class _Equations:
         misfits = np.hstack([of_velocity, of_force, self._energy_weights * energies, of_actions])
         residual = np.nan_to_num(np.sqrt(np.einsum("p,p", misfits, misfits)), nan=np.inf)
         series = replace(series, residual=float(residual))
-        return _Trial(series, rows[:2], tangents, pull, energies, closing, misfits)
+        return _NewtonTrial(series, rows[:2], tangents, pull, energies, closing, misfits)
 
-    def stepped(self, trial: _Trial) -> Series:
-        lattice, series = self.lattice, trial.series
-        (x, v), (_, v_terms) = trial.xv, series.amplitudes
+    def stepped(self, trial: _NewtonTrial) -> Series:
+        lattice = self.lattice
+        series = trial.series
+        x, v = trial.xv
+        _, v_terms = series.amplitudes
         root = np.sqrt(self._axis_rates)[:, None]
         along_x = trial.x_tangents * root
         along_v = lattice.vectors(lattice.k * v_terms, (2, 2, 2)) / root
@@ -123,7 +135,8 @@ class _Equations:
         strain[range(3), range(3)] += root**2
         twist = _dot(dual_x, _dot(dual_x, strain)) - _dot(dual_v, _dot(dual_v, strain))
 
-        n, frequencies = lattice.n, series.frequencies
+        n = lattice.n
+        frequencies = series.frequencies
         rates = np.einsum("j,jp->p", frequencies, n)
         squared = rates**2 + (EXACT_RESONANCE * np.abs(frequencies).min()) ** 2
         excess = trial.energies + np.einsum("j,jp->p", frequencies, trial.closing)
@@ -144,15 +157,16 @@ class _Equations:
         amplitudes = series.amplitudes + changes * lattice.usable
         return replace(series, amplitudes=amplitudes, frequencies=frequencies + drift[:, 0])
 
-    def outer_misfits(self, trial: _Trial) -> Array:
+    def outer_misfits(self, trial: _NewtonTrial) -> Array:
         squares = np.square(trial.misfits[: 2 * self._rates.size].reshape(2, -1)).sum(axis=0)
         return np.sqrt([squares[outer].sum() for outer in self.lattice.extent > OUTER])
 
 
-def _blend(start: _Trial, others: list[tuple[Series, Array]]) -> Series:
+def _blend(start: _NewtonTrial, others: list[tuple[Series, Array]]) -> Series:
     """Return the combination that would have the least residual if the equations were linear."""
     changes = np.array([misfits - start.misfits for _, misfits in others])
-    normal, slope = np.einsum("ip,jp->ij", changes, changes), _apply(changes, start.misfits)
+    normal = np.einsum("ip,jp->ij", changes, changes)
+    slope = _apply(changes, start.misfits)
     weights = np.linalg.lstsq(normal, -slope, rcond=1e-8)[0]
     weights = np.append(weights, 1.0 - weights.sum())
     members = [*(series for series, _ in others), start.series]
@@ -163,12 +177,14 @@ def _blend(start: _Trial, others: list[tuple[Series, Array]]) -> Series:
 
 def refine(field: Field, series: Series, goal: float, most_points: int) -> Series:
     """Return the best series that is found on the way to this residual."""
-    equations = _Equations(field, series)
+    equations = _InvarianceEquations(field, series)
     trial = equations.trial(series)
-    best, stalls = trial.series, 0
+    best = trial.series
+    stalls = 0
     past: list[tuple[Series, Array]] = []
     for _ in range(MOST_STEPS):
-        start, residual = trial, trial.series.residual
+        start = trial
+        residual = trial.series.residual
         if not goal < residual < np.inf:
             break
         trial = equations.trial(equations.stepped(start))
@@ -188,7 +204,8 @@ def refine(field: Field, series: Series, goal: float, most_points: int) -> Serie
         )
         longer = equations.lattice.grown(steps, outer, most_points)
         if longer is not equations.lattice:
-            series, past = trial.series.on(longer), []
-            equations = _Equations(field, series)
+            series = trial.series.on(longer)
+            past = []
+            equations = _InvarianceEquations(field, series)
             trial = equations.trial(series)
     return best

@@ -40,12 +40,14 @@ def _points_with(fudge: FudgeFinder, wanted: Array, powers: Array, units: Array)
     goal = (wanted / total)[:, None] ** powers[:, None]
     allowed = ARRIVED * np.where(powers[:, None] < 1.0, goal, np.maximum(goal, LEAST_ACTION))
     probes = DIFFERENCE * np.eye(6, 7, 1)[..., None]
-    points, arrived = _starts(), []
+    points = _starts()
+    arrived = []
     for _ in range(STEPS):
         tried = (points[:, None] + probes).reshape(6, -1) * units[:, None]
         found = fudge.find(tried, Wanted.ACTIONS).actions.reshape(3, 7, -1)
         found = np.maximum(found / total, 0.0) ** powers[:, None, None]
-        misses, slopes = goal - found[:, 0], (found[:, 1:] - found[:, :1]) / DIFFERENCE
+        misses = goal - found[:, 0]
+        slopes = (found[:, 1:] - found[:, :1]) / DIFFERENCE
         there = np.all(np.abs(misses) < allowed, axis=0)
         arrived.append(points[:, there])
         squares = np.nan_to_num(np.einsum("iap,jap->pij", slopes, slopes)) + 1e-8 * np.eye(3)
@@ -69,7 +71,8 @@ def _series_through(family: Family, xv: Array, values: Array, symmetric: bool) -
     amplitudes = np.zeros(orders.size)
     for index, channel in enumerate(lattice.channels):
         own = simple & lattice.usable & (lattice.channel == index)
-        axes, rate = np.flatnonzero(channel.direction), frequencies[channel.angle]
+        axes = np.flatnonzero(channel.direction)
+        rate = frequencies[channel.angle]
         phases = np.einsum("jp,ji->pi", angles - family.origin, lattice.k[:, own])
         waves = channel.direction[axes, None, None] * np.exp(1j * phases)
         design = np.vstack([*waves.real, *(-waves.imag * (rates[own] / rate))])
@@ -90,10 +93,12 @@ def seed_torus(loops: ClosedLoops, foci: Foci, family: Family, actions: Array) -
     xv = _points_with(fudge, wanted, powers, np.repeat([size, speed], 3))
     if not family.is_box:  # the other sense is the same orbit run backwards
         xv[3:] *= family.sense * np.sign(np.cross(xv[:3], xv[3:], axis=0)[family.axis])
+
     found = fudge.find(xv, Wanted.ANGLES)
     members = np.all(family == np.transpose([found.orbit_class, found.axis, found.sense]), axis=1)
     members &= np.isfinite(found.stacked).all(axis=(0, 1))
     if members.sum() < QUORUM:
         return None
+
     values = family.from_ellipsoidal(found.stacked[..., members], lines)
     return _series_through(family, xv[:, members], values, fudge.gravity.symmetry.axis is not None)

@@ -59,7 +59,8 @@ class Series:
         for channel, (k, weights) in zip(self.lattice.channels, self._terms, strict=True):
             if tangents:
                 weights = np.hstack([weights, *(weights * k[:, [j]] for j in range(3))])
-            k, weights = np.ascontiguousarray(k), np.ascontiguousarray(weights)
+            k = np.ascontiguousarray(k)
+            weights = np.ascontiguousarray(weights)
             sum_waves(k, weights, angles - self.lattice.family.origin, sums)
             total += (np.outer(1j**turns, channel.direction)[..., None] * sums[:, None]).real
         return total.reshape(turns.size // 2, 6, -1)
