@@ -71,11 +71,11 @@ class Piles:
 
     def add(self, raw: Array, errors: Array, longitudes: Array) -> None:
         suspects = np.flatnonzero(is_unmeasured(self.role, self.source, errors))
-        self.rows += np.count_nonzero(np.isfinite(errors))
+        self.rows += int(np.isfinite(errors).sum())
         if not suspects.size:
             return
         self.unmeasured += suspects.size
-        self.huge += np.count_nonzero(errors[suspects] != 0.0)
+        self.huge += int(np.count_nonzero(errors[suspects]))
 
         # One star that is listed many times is no pile.
         distinct = np.unique(raw[suspects] + 1j * longitudes[suspects])

@@ -52,8 +52,6 @@ def row(shape: tuple[int, ...], kind: str | None, columns: str = "", **rest: Any
     return field(default=None, metadata={"row": Row(shape, kind, columns, **rest)})
 
 
-_ALWAYS = {"by_fudge": Wanted.ACTIONS}
-_DETAIL = {"by_fudge": Wanted.DETAILS, "only_if_full": True}
 _LIMITS = "lambda_min lambda_max mu_min mu_max nu_min nu_max"
 
 
@@ -65,7 +63,9 @@ class Estimates:
     the sense and the status are always there. The rows are in the order of a table's columns.
     """
 
-    actions: Array = row((3,), "action", "J1 J2 J3", conversion=Conversion.LIKE_ACTIONS, **_ALWAYS)
+    actions: Array = row(
+        (3,), "action", "J1 J2 J3", conversion=Conversion.LIKE_ACTIONS, by_fudge=Wanted.ACTIONS
+    )
     frequencies: Array = row(
         (3,),
         "frequency",
@@ -80,13 +80,13 @@ class Estimates:
         conversion=Conversion.LIKE_ANGLES,
         by_fudge=Wanted.ANGLES,
     )
-    orbit_class: Array = row((), None, "orbit_class", **_ALWAYS)
-    axis: Array = row((), None, "axis", only_if_full=True, **_ALWAYS)
-    sense: Array = row((), None, "sense", only_if_full=True, **_ALWAYS)
-    status: Array = row((), None, "status", **_ALWAYS)
-    energy: Array = row((), "energy", "energy", **_DETAIL)
-    delta: Array = row((2,), "length", "delta1 delta2", **_DETAIL)
-    limits: Array = row((3, 2), "area", _LIMITS, **_DETAIL)
+    orbit_class: Array = row((), None, "orbit_class", by_fudge=Wanted.ACTIONS)
+    axis: Array = row((), None, "axis", only_if_full=True, by_fudge=Wanted.ACTIONS)
+    sense: Array = row((), None, "sense", only_if_full=True, by_fudge=Wanted.ACTIONS)
+    status: Array = row((), None, "status", by_fudge=Wanted.ACTIONS)
+    energy: Array = row((), "energy", "energy", by_fudge=Wanted.DETAILS, only_if_full=True)
+    delta: Array = row((2,), "length", "delta1 delta2", by_fudge=Wanted.DETAILS, only_if_full=True)
+    limits: Array = row((3, 2), "area", _LIMITS, by_fudge=Wanted.DETAILS, only_if_full=True)
     error: Array = row(
         (3,), "action", "J1_error J2_error J3_error", conversion=Conversion.LIKE_ERRORS
     )
@@ -96,9 +96,13 @@ class Estimates:
 
     eccentricity: Array = row((), "ratio", by_fudge=Wanted.EXTENTS)
     extents: Array = row((3,), "length", by_fudge=Wanted.EXTENTS)  # z_max, r_peri and r_apo
-    ranks: Array = row((3,), None, **_ALWAYS)  # of each principal axis, 0 for the long one
-    in_disc: Array = row((), None, **_ALWAYS)  # 1 if the star has the disc's own foci
-    axisymmetric: Array = row((), None, **_ALWAYS)  # 1 where the circulation is L_z itself
+    ranks: Array = row(
+        (3,), None, by_fudge=Wanted.ACTIONS
+    )  # of each principal axis, 0 for the long one
+    in_disc: Array = row((), None, by_fudge=Wanted.ACTIONS)  # 1 if the star has the disc's own foci
+    axisymmetric: Array = row(
+        (), None, by_fudge=Wanted.ACTIONS
+    )  # 1 where the circulation is L_z itself
 
     @classmethod
     @cache

@@ -110,11 +110,11 @@ def census(aA: Solver, orbit: Orbit, tol: float = 1e-3, periods: float = 8192) -
     true = _verdicts(probe, xv := probe.starts(orbit), tol, periods)
     rough = probe.fudge(xv, probe.backend.foci, Wanted.ACTIONS)
     wrong = (rough.axis != true.axis) | (rough.sense != true.sense)
-    true.errors = rough.actions - true.actions
+    true.error = rough.actions - true.actions
     in_galpy_convention(true, true.energy)
     sizes = np.abs(true.actions)
-    own = true.errors / np.maximum(sizes, LEAST_ACTION * sizes.sum(axis=0) + np.finfo(float).tiny)
-    worst = true.errors.max(axis=0) / (sizes.sum(axis=0) + np.finfo(float).tiny)
+    own = true.error / np.maximum(sizes, LEAST_ACTION * sizes.sum(axis=0) + np.finfo(float).tiny)
+    worst = true.error.max(axis=0) / (sizes.sum(axis=0) + np.finfo(float).tiny)
     rows = []
     for kind, verdict in product([*list(OrbitClass)[1:], OrbitClass.NONE], VERDICTS):
         if (group := (true.orbit_class == kind) & (true.regularity == verdict)).any():

@@ -302,7 +302,7 @@ def _axis_to_blame(sampler: Sampler, grid: Grid, place: Array) -> int:
 
 def _refined_for_orbits(sampler: Sampler, grid: Grid, table: Table, most: int) -> Table:
     def worst(table: Table) -> float:
-        return float(np.max(table.worst_errors))
+        return table.worst_error(np.zeros(1), np.full(1, np.inf)).item()
 
     table, place = _with_worst_errors(sampler, grid, table)
     for _ in range(REFINEMENTS):

@@ -64,9 +64,9 @@ class Prepared:
             return self, None
 
         # The potential may be steady then too, in another state: before a bar forms, say.
-        for state in self._other_states:
-            if not departure_from(state):
-                return state, None
+        for known in self._other_states:
+            if not departure_from(known):
+                return known, None
         state = self._state_at(departure.time)
         if state and not departure_from(state):
             self._other_states[:] = [state, *self._other_states[: MOST_STATES - 1]]

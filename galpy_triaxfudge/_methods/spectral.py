@@ -154,7 +154,7 @@ class SpectralFinder(RefiningFinder):
         found.regularity[chaotic] = Regularity.CHAOTIC
 
         table_errors = self.dynamics.errors_along(stretch.tracks[..., ::5])
-        for star in np.flatnonzero(ready):
+        for star in np.flatnonzero(ready).tolist():
             mean = FudgeMean.of(found, star)
             orbit = align(stretch.tracks[:, star], stretch.intervals[star], mean, self.dynamics)
             series = analyse(orbit, mean.frequencies, mean.angles, self.tol)

@@ -52,7 +52,7 @@ def _frame_speed(orbit: Orbit) -> float:
     A frame that only accelerates is the one in which the galaxy is at rest, so it needs nothing.
     """
     rates = [_galpy.rotation_rate(force) for force in _galpy.frame_forces(orbit)]
-    if None in rates or np.count_nonzero(rates) > 1:
+    if None in rates or sum(map(bool, rates)) > 1:
         raise ValueError(
             "The Orbit was integrated with a NonInertialFrameForce whose frame does not simply "
             "rotate about z at a constant rate. Pass the stars' inertial coordinates instead."
@@ -77,6 +77,7 @@ def _from_orbit(orbit: Orbit, times: Arguments, expected: Pair, own: Pair) -> St
     )
 
     frame_speed = _frame_speed(orbit)
+    when: Column | None
     if times:  # the Orbit reads them by its own scales
         when = read_column(times[0], "time", "t", Scales(*_galpy.scales_of(orbit), physical=False))
         orbit = orbit(times[0])

@@ -1,6 +1,7 @@
 """The public solvers, each of which checks its own options and names its method."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -151,7 +152,7 @@ class actionAngleTriaxialAveraged(OrbitSolver):
         pattern_speed: Number | None = None,
     ) -> None:
         method = partial(AveragedFinder, periods=float(check_periods(periods, 0, MOST_PERIODS)))
-        options = dict(threads=threads, ro=ro, vo=vo, pattern_speed=pattern_speed)
+        options: dict[str, Any] = dict(threads=threads, ro=ro, vo=vo, pattern_speed=pattern_speed)
         super().__init__(pot, method, delta, order, convention, **options)
 
 
@@ -194,7 +195,7 @@ class actionAngleTriaxialSpectral(OrbitSolver):
         pattern_speed: Number | None = None,
     ) -> None:
         method = partial(SpectralFinder, tol=check_tolerance(tol), periods=check_periods(periods))
-        options = dict(threads=threads, ro=ro, vo=vo, pattern_speed=pattern_speed)
+        options: dict[str, Any] = dict(threads=threads, ro=ro, vo=vo, pattern_speed=pattern_speed)
         super().__init__(pot, method, "fit", convention=convention, **options)
 
 

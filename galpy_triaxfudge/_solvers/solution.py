@@ -108,7 +108,7 @@ class Solution:
 
 def table_columns(solution: Solution, rows: dict[str, Row]) -> dict[str, tuple[Array, Row]]:
     """Return each column of a table, and the row that describes its field."""
-    found = {}
+    found: dict[str, tuple[Array, Row]] = {}
     for name, own in rows.items():
         values = getattr(solution, name, None)
         if values is None:

@@ -119,7 +119,8 @@ def _choose_route(pot: Potential) -> Route:
         allowed = ROUTE_TOLERANCE * np.ptp(expected) + 1e-14 * np.abs(expected)
         for route in routes:
             try:
-                found = route(pot, *(column.copy() for column in _TRIAL), t)
+                R, z, phi = np.array(_TRIAL)
+                found = route(pot, R, z, phi, t)
             except Exception:  # scalar-only code fails on arrays in every imaginable way
                 continue
             if found.shape == expected.shape and np.all(np.abs(found - expected) <= allowed):
@@ -219,7 +220,7 @@ def terms_of(pot: Potentials) -> Iterator[Potential]:
         )
     elif getattr(pot, "dim", None) in (1, 2):
         raise ValueError(
-            f"pot is a {pot.dim}-D potential ({type(pot).__name__}), but triaxial actions need "
+            f"pot is a 1-D or 2-D potential ({type(pot).__name__}), but triaxial actions need "
             "three dimensions. Pass the 3-D potential that it came from."
         )
     else:

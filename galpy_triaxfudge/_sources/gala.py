@@ -67,7 +67,7 @@ class GalaPotential(potential.Potential):
         return self.pattern_speed
 
     def depends_on_time(self) -> bool:
-        values = [self._evaluate(0.7, 0.2, 0.4, t) for t in (0.0, 0.37, 11.3)]
+        values = [self._evaluate(np.array(0.7), np.array(0.2), 0.4, t) for t in (0.0, 0.37, 11.3)]
         return not values[0] == values[1] == values[2]
 
     def __repr__(self) -> str:

@@ -136,7 +136,7 @@ def _step(
     return start, damping
 
 
-def descend(field: Field, series: Series, effort: Budget) -> Series:
+def descend(field: Field, series: Series, budget: Budget) -> Series:
     """Return a better series; its ``residual`` is left for ``newton`` to measure."""
     count = FIRST_TERMS
     damping = FIRST_DAMPING
@@ -144,23 +144,23 @@ def descend(field: Field, series: Series, effort: Budget) -> Series:
     equations = _Equations(field, series)
     trial = equations.trial(series.x_terms, series.frequencies)
     for _ in range(MOST_STEPS):
-        if not trial.size > effort.goal or stalls > MOST_STALLS:
+        if not trial.size > budget.goal or stalls > MOST_STALLS:
             break
         lattice = series.lattice
         before = trial.size
         terms = equations.weightiest(trial, count)
-        trial, damping = _step(equations, trial, terms, max(damping, effort.least_damping))
+        trial, damping = _step(equations, trial, terms, max(damping, budget.least_damping))
         rates = equations.rates(trial.frequencies)
         amplitudes = trial.amplitudes * [np.ones_like(rates), rates]
         series = replace(series, amplitudes=amplitudes, frequencies=trial.frequencies)
         stalls = 0 if trial.size < PROGRESS * before else stalls + 1
         left_out = trial.misfits[:-3] * lattice.usable
         left_out[terms] = 0.0
-        if count < effort.terms and _length(left_out) > 0.5 * trial.size:
-            count = min(int(GROWTH * count), effort.terms)
+        if count < budget.terms and _length(left_out) > 0.5 * trial.size:
+            count = min(int(GROWTH * count), budget.terms)
             stalls = 0
         beyond = np.array([_length(trial.misfits[:-3][edge]) for edge in lattice.unused])
-        longer = lattice.grown((beyond > CRAMPED * trial.size).astype(int), beyond, effort.points)
+        longer = lattice.grown((beyond > CRAMPED * trial.size).astype(int), beyond, budget.points)
         if longer is not lattice:
             series = series.on(longer)
             stalls = 0

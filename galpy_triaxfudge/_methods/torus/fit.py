@@ -3,12 +3,12 @@
 import numpy as np
 
 from ..._core import Array, Field
-from .descent import Effort, descend
+from .descent import Budget, descend
 from .newton import refine
 from .series import Series
 
-QUICK = Effort(goal=3e-3, terms=300, points=8_000, least_damping=1e-6)
-THOROUGH = Effort(goal=1e-4, terms=1000, points=20_000, least_damping=1e-10)
+QUICK = Budget(goal=3e-3, terms=300, points=8_000, least_damping=1e-6)
+THOROUGH = Budget(goal=1e-4, terms=1000, points=20_000, least_damping=1e-10)
 MOST_POINTS = 60_000
 CHEAP_POINTS = 4_000
 CHEAP_GAIN = 1e-2
@@ -18,17 +18,17 @@ LEAST_ACTION = 1e-7
 
 
 def fit_torus(
-    field: Field, guess: Series, actions: Array, tol: float, efforts: tuple[Effort, ...]
+    field: Field, guess: Series, actions: Array, tol: float, budgets: tuple[Budget, ...]
 ) -> Series:
-    """Fit with each effort in turn until ``tol`` is met. A guess that was fitted may need none."""
+    """Fit with each budget in turn until ``tol`` is met. A guess that was fitted may need none."""
     least = LEAST_ACTION * actions.sum() * guess.lattice.family.oscillations
     best = rough = guess.rescaled(np.maximum(actions, least))
     with np.errstate(all="ignore"):  # a step that overflows is rejected like any other bad one
         if np.isfinite(guess.residual):
             best = refine(field, rough, tol, MOST_POINTS)
-        for effort in efforts:
+        for budget in budgets:
             if not best.residual <= tol:
-                rough = descend(field, rough, effort)
+                rough = descend(field, rough, budget)
                 fine = refine(field, rough, tol, MOST_POINTS)
                 best = min(best, fine, key=lambda series: series.residual)
     return best
