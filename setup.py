@@ -2,7 +2,9 @@
 
 import os
 import subprocess
+import sys
 import sysconfig
+from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
@@ -60,6 +62,7 @@ def flags_for(family: str, module: str) -> list[str]:
     return [
         *flags,
         *COMMON_FLAGS,
+        *(["-ffp-contract=off"] if module == "text" else []),  # it rounds with care
         *(GCC_FLAGS if family == "gcc" else []),
         *([SINGLE_LITERALS[family]] if module != build else []),
         "-DCYTHON_INLINE=inline __attribute__((always_inline, unused))",
@@ -88,15 +91,13 @@ class BuildKernel(build_ext):
         super().build_extensions()
 
 
-setup(
-    cmdclass={"build_ext": BuildKernel},
-    ext_modules=cythonize(
-        [
-            Extension(f"galpy_triaxfudge._kernel.{name}", [f"galpy_triaxfudge/_kernel/{name}.pyx"])
-            for name in KERNELS
-        ]
-        + [Extension("galpy_triaxfudge._core.codes", ["galpy_triaxfudge/_core/codes.pyx"])],
+def translated(names: list[str]) -> dict[str, Extension]:
+    """Run Cython on those modules of the package."""
+    sources = {name: f"galpy_triaxfudge/{name.replace('.', '/')}.pyx" for name in names}
+    extensions = cythonize(
+        [Extension(f"galpy_triaxfudge.{name}", [source]) for name, source in sources.items()],
         build_dir="build/checked" if CHECKED else "build/cython",
+        nthreads=os.cpu_count() if sys.platform == "linux" and sys.version_info < (3, 14) else 0,
         compiler_directives={
             "language_level": 3,
             "boundscheck": CHECKED,
@@ -105,5 +106,32 @@ setup(
             "cdivision": True,
             "auto_pickle": False,
         },
-    ),
+    )
+    return {each.name.rpartition(".")[2]: each for each in extensions}
+
+
+def kernel(name: str, source: Extension) -> Extension:
+    """Return one build. It includes a translated source, and gives its entry point a new name."""
+    translation = Path(source.sources[0])
+    wrapper = translation.with_name(f"{name}_build.c")
+    text = f'#define PyInit_{translation.stem} PyInit_{name}\n#include "{translation.name}"\n'
+    if not wrapper.exists() or wrapper.read_text() != text:
+        wrapper.write_text(text)
+    return Extension(
+        f"galpy_triaxfudge._kernel.{name}", [wrapper.as_posix()], depends=source.sources
+    )
+
+
+def source_of(name: str) -> str:
+    if not name.endswith("_single"):
+        return "in_double"
+    return "in_wide_single" if name.startswith("avx512") else "in_single"
+
+
+shared = sorted({f"_kernel.{source_of(name)}" for name in KERNELS})
+modules = translated([*shared, "_kernel.text", "_core.codes"])
+kernels = [kernel(name, modules[source_of(name)]) for name in KERNELS]
+setup(
+    cmdclass={"build_ext": BuildKernel},
+    ext_modules=[*kernels, modules["text"], modules["codes"]],
 )

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from astropy.table import Table
 from galpy.actionAngle import actionAngleIsochrone
-from galpy.potential import DehnenBarPotential, IsochronePotential
+from galpy.potential import IsochronePotential, SoftenedNeedleBarPotential
 from galpy.util import galpyWarning
 from galpy.util.conversion import freq_in_Gyr
 from scipy.integrate import quad
@@ -98,7 +98,7 @@ def test_a_model(exact):
     assert found.sigma2 == pytest.approx(np.eye(3) * pressure / density / 3, abs=2e-4)
 
 
-BAR = DehnenBarPotential(omegab=1.1, rb=0.5, Af=0.02, tform=-1e9)
+BAR = SoftenedNeedleBarPotential(amp=0.1, a=0.5, c=0.3, omegab=1.1)
 
 
 class Bar(Source):

@@ -3,7 +3,7 @@
 import numpy as np
 from astropy.table import QTable
 
-from .._foci.shooting import Plane
+from .._foci.families import loop_with_energy
 from .._solvers.base import Solver
 from .._solvers.columns import read_natural
 from .._sources.inputs import Number, Numbers
@@ -64,7 +64,7 @@ def closed_loop_scatter(
 
     # A loop is launched from the shorter axis of its plane, along which it reaches furthest.
     longer, shorter = np.argsort(ranks)[which : which + 2]
-    closed = Plane(gravity.field, shorter, longer).with_energy(energy, gravity.survey)
+    closed = loop_with_energy(gravity.field, (shorter, longer), energy, gravity.survey)
     if closed is None:
         raise ValueError(f"There is no closed {loop}-axis loop with E = {E}, as in a core.")
 

@@ -1,6 +1,7 @@
 """The foci of the closed loops as functions of energy (Sanders & Binney 2015, section 4.1)."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -11,8 +12,9 @@ from scipy.interpolate import CubicSpline, PchipInterpolator
 from .._core import Array, Gravity, Shape, codes
 from .._gravity.energies import on_axes
 from .._kernel import Fudge, make_field
+from .families import MARGIN, Axes, LoopFamily, find_family, moved_family
 from .kernels import Well, double_kernel, single_kernel
-from .shooting import MARGIN, ROUNDEST, Loop, Plane
+from .refining import ROUNDEST, Loops
 
 # Beyond the last loop, the squared foci go as a power of the size. One this close to 0 is 0, as
 # in a Staeckel potential, and one ten times closer to 2 is 2, as in a scale-free one.
@@ -94,37 +96,34 @@ def _power(log_r: Array, gaps: Array, family_ends: bool) -> float:
     return 0.0 if power < POWER_TOLERANCE else min(power, 4.0)
 
 
-def _credit(loop: Loop) -> float:
+def _credit(loops: Loops) -> Array:
     """Return how far the potential's own shape bears out the sign of a loop's ellipticity.
 
     Far outside a disc in a round halo, loops turn slightly the wrong way. Taken at its word, that
     would change the order of the axes, and so the meaning of a radial orbit's actions.
     """
-    needed = BACKING * np.clip(abs(loop.ellipticity), ROUNDEST, FAINT)
-    return float(np.clip(np.sign(loop.ellipticity) * loop.flattening / needed, 0.0, 1.0))
+    needed = BACKING * np.clip(np.abs(loops.ellipticity), ROUNDEST, FAINT)
+    return np.clip(np.sign(loops.ellipticity) * loops.flattening / needed, 0.0, 1.0)
 
 
-def _gap(gravity: Gravity, at_scale: Array, a: int, b: int) -> Array:
-    """Return d_a - d_b at each energy: the ellipse through a loop's intercepts has those foci."""
+def _gap(gravity: Gravity, family: LoopFamily, axes: Axes) -> Array:
+    """Return the squared foci in a plane at each energy: those of the ellipse through a loop."""
     grid = gravity.grid
-    if at_scale[a] > at_scale[b]:
-        return -_gap(gravity, at_scale, b, a)
-
-    # Loops are longest across the potential's long axis, and are best launched from there.
-    loops, ends_inside, ends_outside = Plane(gravity.field, b, a).family(gravity.survey)
-    loops = [loop for loop in loops if grid.energies[0] < loop.energy < grid.energies[-1]]
-    if len(loops) < 2:
+    loops, ends_inside, ends_outside = family
+    loops = loops.chosen((grid.energies[0] < loops.energy) & (loops.energy < grid.energies[-1]))
+    if loops.size.size < 2:
         warnings.warn(
-            f"No closed loops were found in the {'xyz'[a]}-{'xyz'[b]} plane, as in a harmonic "
-            "potential. Its foci are put far outside each orbit; pass delta= to choose others.",
+            f"No closed loops were found in the {'xyz'[axes[1]]}-{'xyz'[axes[0]]} plane, as in a "
+            "harmonic potential. Its foci are put far outside each orbit; pass delta= to choose "
+            "others.",
             galpyWarning,
             stacklevel=2,
         )
         return MARGIN**2 * np.exp(2.0 * grid.log_r)
 
     log_r_at = PchipInterpolator(grid.energies, grid.log_r)
-    log_r = log_r_at([loop.energy for loop in loops])
-    gaps = np.array([loop.gap for loop in loops])
+    log_r = log_r_at(loops.energy)
+    gaps = loops.gap
     within = np.clip(grid.log_r, log_r[0], log_r[-1])
     if np.all(gaps > 0.0):
         found = np.exp(CubicSpline(log_r, np.log(gaps))(within))
@@ -136,8 +135,8 @@ def _gap(gravity: Gravity, at_scale: Array, a: int, b: int) -> Array:
     beyond = grid.log_r - within
     found *= np.exp(beyond * np.where(beyond < 0.0, inner, outer))
     turned = np.maximum.accumulate(gaps * gaps[0] < 0.0)  # one sign throughout is no accident
-    found *= np.interp(grid.log_r, log_r, np.where(turned, list(map(_credit, loops)), 1.0))
-    flattening = np.interp(grid.log_r, log_r, [k.size**2 * k.flattening for k in loops])
+    found *= np.interp(grid.log_r, log_r, np.where(turned, _credit(loops), 1.0))
+    flattening = np.interp(grid.log_r, log_r, loops.size**2 * loops.flattening)
     return _with_inner_floor(found, flattening) - _with_inner_floor(-found, -flattening)
 
 
@@ -147,14 +146,26 @@ def _with_inner_floor(gaps: Array, flattening: Array) -> Array:
     return np.maximum(gaps, np.minimum(INNER_SHARE * greatest[0], FLATTENING_SHARE * greatest[1]))
 
 
-def signed_gaps(gravity: Gravity) -> Array:
-    """Return each plane's own d_k - d_(k+1), which need not add up to zero."""
-    gaps = np.zeros((3, gravity.grid.log_r.size))
+def signed_gaps(
+    gravity: Gravity, similar: Mapping[Axes, LoopFamily]
+) -> tuple[Array, dict[Axes, LoopFamily]]:
+    """Return each plane's own d_k - d_(k+1), which need not add up to zero, and its loops.
+
+    Those of a ``similar`` potential are moved, if they can be, instead of being found afresh.
+    """
     shape, axis = gravity.symmetry
+    gaps = np.zeros((3, gravity.grid.log_r.size))
+    families: dict[Axes, LoopFamily] = {}
     at_scale = on_axes(gravity.field, np.log([gravity.survey.scale]))[:, 0]
 
     def find(k: int) -> None:
-        gaps[k] = _gap(gravity, at_scale, k, (k + 1) % 3)
+        # Loops are longest across the potential's long axis, and are best launched from there.
+        following = (k + 1) % 3
+        is_longer = at_scale[k] <= at_scale[following]
+        axes = (following, k) if is_longer else (k, following)
+        moved = moved_family(gravity.field, axes, similar[axes]) if axes in similar else None
+        families[axes] = moved or find_family(gravity.field, axes, gravity.survey)
+        gaps[k] = (1.0 if is_longer else -1.0) * _gap(gravity, families[axes], axes)
 
     if axis is None:
         mid = int(np.argsort(at_scale)[1])
@@ -168,7 +179,7 @@ def signed_gaps(gravity: Gravity) -> Array:
     elif shape != Shape.SPHERICAL:
         find(axis)
         gaps[axis - 1] = -gaps[axis]
-    return gaps
+    return gaps, families
 
 
 def reconciled(gaps: Array) -> Array:

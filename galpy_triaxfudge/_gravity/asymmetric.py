@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain, repeat
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -10,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from .._core import Array, Gravity, Source, Traits, codes
 from .history import turned
 from .mirrors import EXACT, Shells, find_frame
-from .prepared import prepare_gravity
+from .prepared import Template, prepare_gravity
 from .sampler import REFLECTIONS, Sampler, quiet
 from .suitability import try_mirrors
 
@@ -97,12 +98,16 @@ def mirror_groups(sources: Sequence[Source], shells: Shells) -> list[list[Source
     return groups
 
 
-def tabulate_groups(groups: list[list[Source]], aim: float) -> tuple[Gravity, ...]:
+def tabulate_groups(
+    groups: list[list[Source]], aim: float, like: Sequence[Template] = ()
+) -> tuple[Gravity, ...]:
     """Return a table for each group, or none unless all are good."""
     try:
-        tests = [try_mirrors(group) for group in groups]
         parts = tuple(
-            prepare_gravity(test, trust_table=False, aim=aim, for_orbits=True) for test in tests
+            prepare_gravity(
+                try_mirrors(group), trust_table=False, aim=aim, for_orbits=True, like=old
+            )
+            for group, old in zip(groups, chain(like, repeat(None)), strict=False)
         )
     except ValueError:  # such as for a group that has no mass, and so no well
         return ()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._core import Array, codes
+from .table_axes import Grid
 
 # The kernel's splines sum to this.
 SPLINE_NORM = 120.0
@@ -28,6 +29,7 @@ class Table:
     thickness: float
     latitude_step: float
     error: float = np.nan  # at 99% of points
+    grid: Grid | None = None  # on which it was sampled
     worst_errors: Array | None = None  # in each radial cell, if they have been measured
 
     def worst_error(self, inner: Array, outer: Array) -> Array:

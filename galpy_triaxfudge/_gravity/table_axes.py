@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import BSpline
+from scipy.linalg import solve_banded
 
 from .._core import Array, codes
 
@@ -56,6 +57,20 @@ class Radius(Axis):
     def coordinate(self, x: Array) -> Array:
         return self.scale * np.exp(self.step * (self.first_cell + self.cells * x))
 
+    def solve(self, values: Array) -> Array:
+        """Return coefficients for the values at the nodes, by [node, line]."""
+        order, bands = self._bands
+        return solve_banded((DEGREE, DEGREE), bands, values[order], check_finite=False)
+
+    @cached_property
+    def _bands(self) -> tuple[Array, Array]:
+        order = np.argsort(self.nodes)
+        basis = self.basis(self.nodes[order])
+        bands = np.zeros((2 * DEGREE + 1, len(basis)))
+        rows, columns = np.nonzero(basis)
+        bands[DEGREE + rows - columns, columns] = basis[rows, columns]
+        return order, bands
+
 
 @dataclass(frozen=True)
 class Latitude(Axis):
@@ -102,3 +117,28 @@ class Azimuth(Axis):
 
     def coordinate(self, x: Array) -> Array:
         return 0.5 * np.pi * x
+
+
+@dataclass(frozen=True)
+class Grid:
+    pole: int
+    radius: Radius
+    latitude: Latitude
+    azimuth: Azimuth
+    judged: tuple[float, float]  # the places in radius between which the table must hold
+    aim: float  # for each axis
+
+    @property
+    def axes(self) -> tuple[Axis, Axis, Axis]:
+        return self.radius, self.latitude, self.azimuth
+
+    @property
+    def size(self) -> int:
+        return int(np.prod([axis.nodes.size for axis in self.axes]))
+
+    def points(self, *places: Array) -> Array:
+        """Return principal coordinates, given places from 0 to 1 along each axis."""
+        r, sine, phi = (axis.coordinate(x) for axis, x in zip(self.axes, places, strict=True))
+        R = r * np.sqrt(1.0 - sine**2)
+        stacked = np.array(np.broadcast_arrays(r * sine, R * np.cos(phi), R * np.sin(phi)))
+        return np.roll(stacked, self.pole, axis=0)

@@ -5,7 +5,7 @@ checked at random points, and refined if it fails.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from .._kernel import make_field
 from .._progress import Progress
 from .sampler import Sampler
 from .table import SPLINE_NORM, Table
-from .table_axes import DEGREE, Axis, Azimuth, Latitude, Radius
+from .table_axes import DEGREE, Azimuth, Grid, Latitude, Radius
 
 # Errors are shares of the squared circular speed, at all but one point in a hundred.
 AIM = 2e-7  # for each axis
@@ -39,32 +39,7 @@ FOR_ORBITS = 1e-7
 CHECKS_IN_A_CELL = 24
 
 
-@dataclass(frozen=True)
-class Grid:
-    pole: int
-    radius: Radius
-    latitude: Latitude
-    azimuth: Azimuth
-    judged: tuple[float, float]  # the places in radius between which the table must hold
-    aim: float  # for each axis
-
-    @property
-    def axes(self) -> tuple[Axis, Axis, Axis]:
-        return self.radius, self.latitude, self.azimuth
-
-    @property
-    def size(self) -> int:
-        return int(np.prod([axis.nodes.size for axis in self.axes]))
-
-    def points(self, *places: Array) -> Array:
-        """Return principal coordinates, given places from 0 to 1 along each axis."""
-        r, sine, phi = (axis.coordinate(x) for axis, x in zip(self.axes, places, strict=True))
-        R = r * np.sqrt(1.0 - sine**2)
-        stacked = np.array(np.broadcast_arrays(r * sine, R * np.cos(phi), R * np.sin(phi)))
-        return np.roll(stacked, self.pole, axis=0)
-
-
-def _errors(sampler: Sampler, points: Array, estimates: Array) -> Array:
+def table_errors(sampler: Sampler, points: Array, estimates: Array) -> Array:
     exact = sampler(points)
     vc2 = np.abs(sampler(1.1 * points) - exact) / np.log(1.1)
     errors = np.abs(estimates - exact) / (vc2 + ROUNDING / AIM * np.abs(exact) + 1e-300)
@@ -84,7 +59,7 @@ def _axis_error(sampler: Sampler, grid: Grid, index: int) -> float:
     ends = grid.judged if axis is grid.radius else (0.0, 1.0)
     places[index] = random.uniform(*ends, POINTS_ON_A_LINE * LINES // lines)
     estimates = (values - offset) @ (axis.basis(places[index]) @ axis.fit).T + offset
-    return float(np.quantile(_errors(sampler, grid.points(*places), estimates), QUANTILE))
+    return float(np.quantile(table_errors(sampler, grid.points(*places), estimates), QUANTILE))
 
 
 def _cheapest(sampler: Sampler, grids: Iterable[Grid], index: int) -> Grid:
@@ -119,17 +94,19 @@ def _latitudes() -> list[Latitude]:
     return sorted(found, key=lambda latitude: latitude.cells)
 
 
-def _choose_grid(sampler: Sampler, survey: Survey, symmetry: Symmetry, aim: float) -> Grid:
+def choose_grid(
+    sampler: Sampler, survey: Survey, symmetry: Symmetry, aim: float, step: float = RADIAL_STEP
+) -> Grid:
     inner, outer = survey.where_stars_are(MARGIN)
     if sampler.cost > Cost.CHEAP:
         inner = max(inner, survey.clear_from)
     else:
         outer = min(outer * NEAR_ESCAPE, survey.outermost)
 
-    ends = np.log(np.array([inner, outer]) / survey.scale) / RADIAL_STEP
+    ends = np.log(np.array([inner, outer]) / survey.scale) / step
     first, last = (round(end) for end in ends)
-    radius = Radius(survey.scale, RADIAL_STEP, first, max(last - first, DEGREE))
-    ends = np.log(np.array(survey.around_structure(JUDGED_MARGIN)) / survey.scale) / RADIAL_STEP
+    radius = Radius(survey.scale, step, first, max(last - first, DEGREE))
+    ends = np.log(np.array(survey.around_structure(JUDGED_MARGIN)) / survey.scale) / step
     low, high = np.clip((ends - first) / radius.cells, 0.0, 1.0)
     grid = Grid(
         2 if symmetry.axis is None else symmetry.axis,
@@ -169,14 +146,13 @@ def _sample(sampler: Sampler, grid: Grid) -> Array:
     return values
 
 
-def _fit(grid: Grid, values: Array) -> Array:
+def fit_values(grid: Grid, values: Array) -> Array:
     """Return the coefficients by [radius, latitude, harmonic]."""
     # The angular fits see only the departure from one direction, which spares it rounding.
     spine = values[:, :1, :1]
     fitted = grid.latitude.fit @ ((values - spine) @ grid.azimuth.fit.T)
     fitted[:, :, :1] += spine
-    basis = grid.radius.basis(grid.radius.nodes)
-    return np.linalg.solve(basis, fitted.reshape(len(basis), -1)).reshape(fitted.shape)
+    return grid.radius.solve(fitted.reshape(len(fitted), -1)).reshape(fitted.shape)
 
 
 def _compressed(fitted: Array, step: float) -> tuple[Array, Array, Array]:
@@ -195,7 +171,7 @@ def _compressed(fitted: Array, step: float) -> tuple[Array, Array, Array]:
     return fitted @ functions, functions, last_first.cumsum(axis=2).max(axis=1)[:, ::-1]
 
 
-def _pack(grid: Grid, fitted: Array, first: int, last: int) -> Table:
+def pack_table(grid: Grid, fitted: Array, first: int, last: int) -> Table:
     """Return the table of the radial cells from ``first`` up to ``last``."""
     fitted = fitted[first : last + DEGREE]
     radii, latitudes = fitted.shape[:2]
@@ -226,19 +202,21 @@ def _pack(grid: Grid, fitted: Array, first: int, last: int) -> Table:
 
 def _build(sampler: Sampler, grid: Grid) -> Table:
     cells = grid.radius.cells
-    fitted = _fit(grid, _sample(sampler, grid))
+    fitted = fit_values(grid, _sample(sampler, grid))
     places = np.random.default_rng(3).random((3, CHECKS))
     points = grid.points(*places)
     estimates = np.empty(CHECKS)
-    make_field(sampler.fill, table=_pack(grid, fitted, 0, cells)).evaluate(points**2, estimates)
-    errors = _errors(sampler, points, estimates)
+    make_field(sampler.fill, table=pack_table(grid, fitted, 0, cells)).evaluate(
+        points**2, estimates
+    )
+    errors = table_errors(sampler, points, estimates)
     inside = places[0] < grid.judged[0]
     outside = places[0] > grid.judged[1]
     first = np.max(places[0, inside & (errors > TOLERANCE)], initial=0.0)
     last = np.min(places[0, outside & (errors > TOLERANCE)], initial=1.0)
     error = np.quantile(errors[(first < places[0]) & (places[0] < last)], QUANTILE)
-    table = _pack(grid, fitted, int(np.ceil(first * cells)), int(last * cells))
-    return replace(table, error=float(error))
+    table = pack_table(grid, fitted, int(np.ceil(first * cells)), int(last * cells))
+    return replace(table, error=float(error), grid=grid)
 
 
 def _refined(grid: Grid, axis: int, *, boldly: bool) -> Grid:
@@ -265,7 +243,7 @@ def _coarsened(grid: Grid) -> Grid:
     return replace(grid, azimuth=Azimuth(groups - 1))
 
 
-def _with_worst_errors(sampler: Sampler, grid: Grid, table: Table) -> tuple[Table, Array]:
+def with_worst_errors(sampler: Sampler, grid: Grid, table: Table) -> tuple[Table, Array]:
     """Search each judged cell for its worst error. Also return the worst place of all."""
     first = table.first_cell - grid.radius.first_cell
     cells = np.arange(table.radii - DEGREE) + first
@@ -282,7 +260,7 @@ def _with_worst_errors(sampler: Sampler, grid: Grid, table: Table) -> tuple[Tabl
     points = grid.points(*places)
     estimates = np.empty(places.shape[1])
     make_field(sampler.fill, table=table).evaluate(points**2, estimates)
-    errors = _errors(sampler, points, estimates)
+    errors = table_errors(sampler, points, estimates)
 
     worst = np.full(cells.size, table.error)
     worst[judged] = errors.reshape(-1, CHECKS_IN_A_CELL).max(axis=1)
@@ -304,14 +282,14 @@ def _refined_for_orbits(sampler: Sampler, grid: Grid, table: Table, most: int) -
     def worst(table: Table) -> float:
         return table.worst_error(np.zeros(1), np.full(1, np.inf)).item()
 
-    table, place = _with_worst_errors(sampler, grid, table)
+    table, place = with_worst_errors(sampler, grid, table)
     for _ in range(REFINEMENTS):
         if worst(table) < FOR_ORBITS:
             break
         grid = _refined(grid, _axis_to_blame(sampler, grid, place), boldly=True)
         if grid.size > most or grid.radius.step < FINEST_RADIAL_STEP:
             break
-        finer, place = _with_worst_errors(sampler, grid, _build(sampler, grid))
+        finer, place = with_worst_errors(sampler, grid, _build(sampler, grid))
         if worst(finer) > 0.7 * worst(table):
             break
         table = finer
@@ -323,7 +301,7 @@ def tabulate_potential(
 ) -> Table:
     """Return the best table within the limits on size; its ``error`` may exceed TOLERANCE."""
     most = MOST_SCALAR_VALUES if sampler.cost == Cost.SCALAR else MOST_VALUES
-    grid = _choose_grid(sampler, survey, symmetry, min(aim, AIM))
+    grid = choose_grid(sampler, survey, symmetry, min(aim, AIM))
     while grid.size > most:  # ends, since each pass shrinks the grid
         grid = _coarsened(grid)
     table = _build(sampler, grid)

@@ -6,9 +6,13 @@ The environment variable ``GALPY_TRIAXFUDGE_KERNEL`` forces one of the builds.
 import importlib
 import importlib.util
 import os
+from functools import partial
 from types import ModuleType
 
-from .._core import Field
+import numpy as np
+from scipy.integrate import DOP853
+
+from .._core import Array, Field
 
 
 def _load(name: str) -> ModuleType:
@@ -40,11 +44,27 @@ PlaneForces = _build.PlaneForces
 draw_stars = _build.draw_stars
 find_accelerations = _build.find_accelerations
 from_sky = _build.from_sky
-integrate_orbits = _build.integrate_orbits
 sum_waves = _build.sum_waves
 to_galpy_convention = _build.to_galpy_convention
 to_principal = _build.to_principal
+spell_rows = _load("text").spell_rows
+
+# The weights of the accelerations, in the order that ``integrator.pxi`` gives.
+_A, _B = DOP853.A, DOP853.B
+_FIFTH, _THIRD = DOP853.E5[:-1], DOP853.E3[:-1]
+_TABLEAU = np.vstack([_A @ _A, _B @ _A, _B, _FIFTH @ _A, _FIFTH, _THIRD @ _A, _THIRD])
+integrate_orbits = partial(_build.integrate_orbits, _TABLEAU, np.ascontiguousarray(DOP853.C))
 
 
 def make_field(function: object, nfw: object = None, table: object = None) -> Field:
     return _build.Field(function, nfw, table)
+
+
+def integrate_in_field(field: Field, starts: Array, times: Array, tolerance: float) -> Array:
+    """Return where stars (6, n) are after a short time each. Every second one is a twin."""
+    ends = np.empty((*starts.shape, 1))
+    at_rest = [field], np.empty((0, 3, 3)), 0.0
+    zeros = np.zeros(times.size)
+    leaders = np.arange(times.size) // 2 * 2
+    integrate_orbits(*at_rest, tolerance, starts, zeros, times, zeros, leaders, np.ones(1), ends)
+    return ends[..., 0]

@@ -10,8 +10,8 @@ import numpy as np
 
 from .._core import Array, Field, Gravity
 from .._foci.closed_loops import reconciled
+from .._foci.families import MARGIN
 from .._foci.kernels import Well
-from .._foci.shooting import MARGIN
 
 TILTS = np.radians(np.linspace(0.0, 90.0, 46))
 PHASES = 0.5 * np.pi * (np.arange(16) + 0.5) / 16

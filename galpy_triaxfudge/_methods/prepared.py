@@ -1,17 +1,19 @@
 """The one way in for a potential: all that is worked out once, before any star is seen."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from .._core import ActionFinder, Array, Gravity, Shape, Source
 from .._foci.closed_loops import ClosedLoops, reconciled, signed_gaps
+from .._foci.families import Axes, LoopFamily
 from .._gravity.asymmetric import mirror_groups, symmetric_part, tabulate_groups
 from .._gravity.history import STEADY
 from .._gravity.mirrors import Shells
-from .._gravity.prepared import prepare_gravity, without_table
+from .._gravity.prepared import Template, prepare_gravity, without_table
 from .._gravity.sampler import Sampler
 from .._gravity.steady_frame import Departure, SteadyFrame, find_steady_frame
 from .._gravity.suitability import (
@@ -32,6 +34,14 @@ Method = Callable[[FudgeFinder, Dynamics], ActionFinder]
 MOST_STATES = 4  # other than the final one, that a solver remembers
 
 
+class Precedent(NamedTuple):
+    """What a similar potential may reuse, so that it is quick to prepare and its results smooth."""
+
+    gravity: Template | None = None
+    parts: Sequence[Template] = ()
+    families: Mapping[Axes, LoopFamily] = {}
+
+
 @dataclass(frozen=True, eq=False)
 class Prepared:
     """``loops`` holds what the fudge sees. ``dynamics`` holds what is true."""
@@ -39,6 +49,7 @@ class Prepared:
     loops: ClosedLoops
     dynamics: Dynamics
     at_epoch: Callable[..., "Prepared"]  # prepares the same sources as they are at another time
+    precedent: Precedent
     _other_states: list["Prepared"] = field(default_factory=list, init=False)
 
     @property
@@ -104,6 +115,7 @@ def prepare(
     trust_table: bool = True,
     aim: float = 1.0,
     epoch: float | None = None,
+    like: Precedent = Precedent(),  # noqa: B008
 ) -> Prepared:
     """Find the frame in which a potential is steady, its true forces, and what the fudge sees.
 
@@ -117,21 +129,26 @@ def prepare(
     mirrors = None if frame.turns else try_mirrors(frame.sources)
     if mirrors and (not follows_orbits or _is_nothing_to_follow(mirrors)):
         gravity = prepare_gravity(
-            mirrors, trust_table=trust_table, aim=aim, for_orbits=follows_orbits
+            mirrors, trust_table=trust_table, aim=aim, for_orbits=follows_orbits, like=like.gravity
         )
         dynamics = Dynamics.of(gravity, frame)
     else:
         shells = mirrors.shells if mirrors else shells_around(frame.sources)
-        gravity = _symmetric_gravity(frame, shells)
-        dynamics = _true_dynamics(gravity, frame, shells, aim)
+        gravity = _symmetric_gravity(frame, shells, like)
+        dynamics = _true_dynamics(gravity, frame, shells, aim, like)
 
-    gaps = signed_gaps(gravity)
+    gaps, families = signed_gaps(gravity, like.families)
     well = find_disc(gravity, gaps) if gravity.symmetry.shape == Shape.TRIAXIAL else None
     loops = ClosedLoops(gravity, reconciled(gaps), well)
     again = partial(
         prepare, sources, follows_orbits=follows_orbits, trust_table=trust_table, aim=aim
     )
-    return Prepared(loops, dynamics, again)
+
+    # A trial of a trial goes back to the same original, so the path to it makes no difference.
+    if like.gravity is None or like.gravity.gravity.survey is not gravity.survey:
+        parts = [Template(part, aim) for part in dynamics.parts]
+        like = Precedent(Template(gravity, aim), parts, families)
+    return Prepared(loops, dynamics, again, like)
 
 
 def _is_nothing_to_follow(mirrors: MirrorTest) -> bool:
@@ -140,16 +157,18 @@ def _is_nothing_to_follow(mirrors: MirrorTest) -> bool:
     return mirrors.asymmetry <= NEGLIGIBLE or is_noise or mirrors.is_off_centre
 
 
-def _symmetric_gravity(frame: SteadyFrame, shells: Shells) -> Gravity:
+def _symmetric_gravity(frame: SteadyFrame, shells: Shells, like: Precedent) -> Gravity:
     """Average a disc's bar or arms over azimuth, and anything else over its best mirror planes."""
     in_a_disc = frame.turns or any(source.traits.spiral for source in frame.sources)
     part = symmetric_part(frame.sources, shells, axisymmetric=in_a_disc)
-    return prepare_gravity(try_mirrors([part]), trust_table=False, aim=1.0)
+    return prepare_gravity(try_mirrors([part]), trust_table=False, aim=1.0, like=like.gravity)
 
 
-def _true_dynamics(gravity: Gravity, frame: SteadyFrame, shells: Shells, aim: float) -> Dynamics:
+def _true_dynamics(
+    gravity: Gravity, frame: SteadyFrame, shells: Shells, aim: float, like: Precedent
+) -> Dynamics:
     """Use a table for each group of sources that has mirror planes, or else galpy itself."""
-    parts = tabulate_groups(mirror_groups(frame.sources, shells), aim)
+    parts = tabulate_groups(mirror_groups(frame.sources, shells), aim, like.parts)
     parities = _parities(Sampler(frame.sources, gravity.rotation), shells)
     dynamics = Dynamics(gravity, frame, parts, parities)
     return dynamics if parts else GalpyDynamics.like(dynamics)

@@ -4,19 +4,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy.integrate import DOP853
 
 from .._core import Array, Field, Gravity
 from .._gravity.steady_frame import SteadyFrame
 from .._kernel import integrate_orbits, make_field
 
-# The weights of the accelerations, in the order that ``integrator.pxi`` gives.
-_A = DOP853.A
-_B = DOP853.B
-_FIFTH = DOP853.E5[:-1]
-_THIRD = DOP853.E3[:-1]
-_TABLEAU = np.vstack([_A @ _A, _B @ _A, _B, _FIFTH @ _A, _FIFTH, _THIRD @ _A, _THIRD])
-_NODES = np.ascontiguousarray(DOP853.C)
 TABLE_SHARE = 10.0  # times the tolerance of a step: what a table may leave out
 STEPS_A_PERIOD = 1500  # the most, of a circular orbit; a hundred is usual
 
@@ -110,9 +102,8 @@ class Dynamics:
         turns = np.reshape([k.rotation @ self.gravity.rotation.T for k in self.parts], (-1, 3, 3))
 
         forces = self._fields(tolerance), turns, self.frame.pattern_speed
-        method = _TABLEAU, _NODES, tolerance
         stars = xv, clock * intervals, intervals, rates, leaders
-        integrate_orbits(*forces, *method, *stars, times, tracks)
+        integrate_orbits(*forces, tolerance, *stars, times, tracks)
         return tracks
 
     def _fields(self, tolerance: float) -> list[Field]:

@@ -13,7 +13,8 @@ from galpy.potential import CompositePotential
 from .. import _galpy
 from .._core import Array, Estimates, Shape, Status, Wanted
 from .._galpy import warn
-from .._methods.prepared import Method, Prepared, prepare
+from .._methods.prepared import Method, Precedent, Prepared, prepare
+from .._methods.rule import Effort
 from .._sources.components import galpy_terms, private_copy, sources_of
 from .._sources.gala import set_gala_turning, with_gala_converted
 from .._sources.inputs import Number, Numbers, Potentials, Scale
@@ -23,7 +24,7 @@ from .backend import Backend
 from .columns import read_natural, read_pattern_speed
 from .delta import DeltaLike, read_delta
 from .solution import Solution, solution_of
-from .units import Scales, parse_scales, require_same_scales, scales_for_call, shared_scales
+from .units import Pair, Scales, parse_scales, require_same_scales, scales_for_call, shared_scales
 
 _RETURNED = {
     Wanted.ACTIONS: ["actions"],
@@ -99,14 +100,7 @@ class Solver(actionAngle):
         actionAngle.__init__(self, ro=ro, vo=vo)
         pot, prepared = pot if isinstance(pot, Tabulated) else (pot, None)
 
-        # galpy's models look for the user's own object. All our work is done on a copy.
-        pot = with_gala_converted(pot, ro, vo)
-        potential_scales = shared_scales(galpy_terms(pot))
-        _galpy.attach_potential(self, _as_one(pot))
-        pot = private_copy(pot)
-
-        require_same_scales("The solver", (ro, vo), "the potential", potential_scales)
-        _galpy.assume_scales(self, *potential_scales)
+        pot, potential_scales = self._take_potential(pot)
         scales = scales_for_call(self, potential_scales)
 
         effort = arguments.read_effort(order, tol)
@@ -117,16 +111,10 @@ class Solver(actionAngle):
         given = read_delta(delta, scales, (), triaxial=False)
         if any(column.data.size != 1 for column in given.columns):
             raise ValueError("A solver takes one pair of foci. Pass arrays of delta to each call.")
-        speed = set_gala_turning(galpy_terms(pot), read_pattern_speed(pattern_speed, scales))
+        self._given_speed = read_pattern_speed(pattern_speed, scales)
 
         if prepared is None or pattern_speed is not None:
-            prepared = prepare(
-                sources_of(pot),
-                speed if self._follows_orbits else None,
-                follows_orbits=self._follows_orbits,
-                trust_table=bool(tabulate),
-                aim=effort.table_error,
-            )
+            prepared = self._prepare(pot, effort, Precedent(), tabulate=bool(tabulate))
         self._backend = Backend(
             pot=_as_one(pot),
             prepared=prepared if tabulate else prepared.without_table(),
@@ -137,6 +125,69 @@ class Solver(actionAngle):
             threads=threads,
             potential_scales=potential_scales,
             tabulate=bool(tabulate),
+        )
+
+    def _take_potential(self, pot: Potentials) -> tuple[Potentials, Pair]:
+        """Return a private copy of the potential, and its ``ro`` and ``vo``."""
+        own_scales = _galpy.set_scales_of(self)
+        pot = with_gala_converted(pot, *own_scales)
+        potential_scales = shared_scales(galpy_terms(pot))
+        require_same_scales("The solver", own_scales, "the potential", potential_scales)
+        _galpy.assume_scales(self, *potential_scales)
+        _galpy.attach_potential(self, _as_one(pot))  # galpy's models look for the user's own
+        return private_copy(pot), potential_scales
+
+    def _prepare(
+        self, pot: Potentials, effort: Effort, like: Precedent, *, tabulate: bool
+    ) -> Prepared:
+        speed = set_gala_turning(galpy_terms(pot), self._given_speed)
+        return prepare(
+            sources_of(pot),
+            speed if self._follows_orbits else None,
+            follows_orbits=self._follows_orbits,
+            trust_table=tabulate,
+            aim=effort.table_error,
+            like=like,
+        )
+
+    def with_potential(self, pot: Potentials) -> "Solver":
+        """Return the same solver in a similar potential, far sooner than a new one is made.
+
+        Its results are smooth in the potential's parameters. If the potential is not similar after
+        all, the solver starts afresh, and is still right.
+
+        Parameters
+        ----------
+        pot : Potential, or a sum or list of them
+
+        Returns
+        -------
+        solver
+            Of the same class and with the same options. This one is not changed.
+
+        Examples
+        --------
+        >>> from galpy.potential import LogarithmicHaloPotential as Halo
+        >>> import galpy_triaxfudge as tf
+        >>> aA = tf.actionAngleTriaxialStaeckelFudge(Halo(b=0.9, q=0.8, core=0.2), tol=1e-3)
+        >>> trial = aA.with_potential(Halo(b=0.9, q=0.75, core=0.2))
+        >>> print(trial(1.0, 0.1, 1.1, 0.1, 0.2, 0.0)[2].round(2))
+        [0.02]
+        """
+        trial = object.__new__(type(self))
+        vars(trial).update(vars(self))
+        trial._adopt(pot)
+        return trial
+
+    def _adopt(self, pot: Potentials) -> None:
+        old = self._backend
+        pot, potential_scales = self._take_potential(pot)
+        prepared = self._prepare(pot, old.effort, old.prepared.precedent, tabulate=old.tabulate)
+        self._backend = replace(
+            old,
+            pot=_as_one(pot),
+            prepared=prepared if old.tabulate else prepared.without_table(),
+            potential_scales=potential_scales,
         )
 
     def __getstate__(self) -> bytes:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from astropy.table import Column, Table
 
+from ..._kernel import spell_rows
 from .cells import CELLS_AT_ONCE, END, guarded, quoted
 from .chunks import LONGEST_CELL, Chunk, Reader, Refusal, Writer
 from .text import TextReader
@@ -52,6 +53,7 @@ class CsvWriter(Writer):
     def __init__(self, source: Reader, replaces_source: bool) -> None:
         super().__init__(source, replaces_source)
         self._as_json: set[str] = set()
+        self._inspected: list[str] = []  # the input's columns
 
     def _needs_json(self, column: Column) -> bool:
         return not _is_spelled(column)
@@ -69,6 +71,7 @@ class CsvWriter(Writer):
         return "\n".join(lines) + "\n"
 
     def inspect(self, chunk: Chunk) -> None:
+        self._inspected = chunk.table.colnames
         for name, column in chunk.table.columns.items():
             try:
                 if any(mark in name for mark in ("\n", "\r", END)):
@@ -87,18 +90,28 @@ class CsvWriter(Writer):
             except (TypeError, UnicodeError) as error:
                 raise Refusal(f"column {name!r} has {error}, which needs Parquet") from None
 
+    def _column_cells(self, chunk: Chunk, name: str, part: slice) -> list[str]:
+        column = chunk.table[name]
+        cells = _cells(column[part], name in self._as_json, self.delimiter == ",")
+        bare = column.dtype.kind in "biuf" and column.ndim == 1 and "" not in cells
+        return cells if bare else list(map(self._text, cells))
+
     def _lines(self, chunk: Chunk, part: slice) -> str:
+        """The input's own cells are copied or spelled briefly, and the results by the kernel."""
+        is_copy = isinstance(self.source, TextReader) and self.delimiter == ","
         columns = []
-        copied = isinstance(self.source, TextReader) and self.delimiter == ","
-        for name, column in chunk.table.columns.items():
-            original = chunk.originals.get(name) if copied else None
+        for name in self._inspected:
+            original = chunk.originals.get(name) if is_copy else None
             if isinstance(original, list):
                 columns.append(original[part])
-                continue
-            cells = _cells(column[part], name in self._as_json, self.delimiter == ",")
-            bare = column.dtype.kind in "biuf" and column.ndim == 1 and "" not in cells
-            columns.append(cells if bare else list(map(self._text, cells)))
-        return "".join(self.delimiter.join(row) + "\n" for row in zip(*columns, strict=True))
+            else:
+                columns.append(self._column_cells(chunk, name, part))
+
+        new = [np.asarray(chunk.table[k])[part] for k in chunk.table.colnames[len(columns) :]]
+        if new:
+            is_whole = np.array([values.dtype.kind != "f" for values in new], np.uint8)
+            columns.append(spell_rows(np.array(new, float), is_whole, ord(self.delimiter)))
+        return "\n".join([*map(self.delimiter.join, zip(*columns, strict=True)), ""])
 
     def write(self, chunks: Iterable[Chunk], path: Path) -> None:
         first, chunks = peeked(chunks)
@@ -129,7 +142,8 @@ class EcsvWriter(CsvWriter):
             if column.dtype.kind in "OMmc" and column.ndim == 1 and name not in self._as_json:
                 labels = {key: getattr(column, key) for key in ("unit", "description", "meta")}
                 empty.replace_column(name, Column(np.empty(0, str), **labels))
-        empty.write(buffer := io.StringIO(), format="ascii.ecsv")
+        buffer = io.StringIO()
+        empty.write(buffer, format="ascii.ecsv")
         comments = buffer.getvalue().rstrip("\r\n").split("\n")[:-1]
         return "\n".join([*comments, " ".join(map(self._text, table.colnames)), ""])
 

@@ -231,8 +231,8 @@ cdef bint record(Flight* w, Py_ssize_t lane, const double[::1] intervals, const 
     return False
 
 
-def integrate_orbits(fields, const double[:, :, ::1] turns, double pattern_speed,
-                     const double[:, ::1] tableau, const double[::1] nodes, double tolerance,
+def integrate_orbits(const double[:, ::1] tableau, const double[::1] nodes, fields,
+                     const double[:, :, ::1] turns, double pattern_speed, double tolerance,
                      const double[:, :] starts, const double[::1] clocks,
                      const double[::1] intervals, const double[::1] rates,
                      const Py_ssize_t[::1] leaders, const double[::1] times, double[:, :, :] out):

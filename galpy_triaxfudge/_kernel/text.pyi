@@ -1,0 +1,3 @@
+from numpy.typing import NDArray
+
+def spell_rows(values: NDArray, is_whole: NDArray, delimiter: int) -> list[str]: ...
