@@ -1,5 +1,6 @@
 """Drive the readers and writers of FITS, VOTable, Parquet and HDF5 as the command does."""
 
+import warnings
 from importlib.util import find_spec
 
 import numpy as np
@@ -44,8 +45,10 @@ def read(path, table=None):
 def inspected(source, kind, replaces_source=False):
     source = Held(source, None) if isinstance(source, Table) else opened(source)
     writer = FORMATS[kind][1](source, replaces_source)
-    for chunk in source.chunks():
-        writer.inspect(chunk)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* kept as UTF-8")
+        for chunk in source.chunks():
+            writer.inspect(chunk)
     return writer
 
 

@@ -1,9 +1,10 @@
-# Rows of numbers as delimited text, many times faster than Python spells them.
+# Numbers to delimited text and back, many times faster than in Python.
 #
 # A real number gets seventeen digits, less any zeros at the end, which always read back exactly.
 
+from cpython.conversion cimport PyOS_string_to_double
 from cpython.unicode cimport PyUnicode_DecodeASCII
-from libc.math cimport floor, fma, frexp, isinf, isnan, signbit
+from libc.math cimport fabs, floor, fma, frexp, isinf, isnan, signbit
 from libc.stdint cimport int64_t
 from libc.stdio cimport snprintf
 from libc.string cimport memcpy
@@ -109,3 +110,62 @@ def spell_rows(const double[:, :] values, const unsigned char[::1] is_whole, cha
             at += 1
         rows.append(PyUnicode_DecodeASCII(line, at - 1, NULL))
     return rows
+
+
+cdef inline bint is_digit(char mark) noexcept nogil:
+    return c"0" <= mark <= c"9"
+
+
+cdef double nearest_double(int64_t digits, int power, const char* cell) except? -1.0:
+    # Python's own parser settles the rare number that is all but halfway between two doubles.
+    cdef double high, low, product, rest, value
+    if -MOST_POWER <= power <= MOST_POWER:
+        high = <double>digits
+        low = <double>(digits - <int64_t>high)
+        product = high * HIGH[power + MOST_POWER]
+        rest = fma(high, HIGH[power + MOST_POWER], -product)
+        rest += high * LOW[power + MOST_POWER] + low * HIGH[power + MOST_POWER]
+        value = product + rest
+        if product + rest * (1.0 + 1e-9) == value == product + rest * (1.0 - 1e-9):
+            return value
+    return fabs(PyOS_string_to_double(cell, NULL, NULL))
+
+
+def read_reals(bytes cells, double[::1] values):
+    """Read cells that each end with a NUL, and return whether all were plain decimal numbers."""
+    cdef const char* mark = cells
+    cdef const char* cell
+    cdef Py_ssize_t row
+    cdef int64_t digits
+    cdef int count, seen, power, exponent
+    cdef bint is_fraction, is_negative
+    for row in range(values.shape[0]):
+        cell = mark
+        mark += mark[0] == c"-"
+        digits = count = seen = power = exponent = 0
+        is_fraction = False
+        while is_digit(mark[0]) or (mark[0] == c"." and not is_fraction):
+            if mark[0] == c".":
+                is_fraction = True
+            else:
+                seen += 1
+                count += digits > 0 or mark[0] != c"0"
+                digits = 10 * digits + (mark[0] - c"0") if count <= 18 else digits
+                power -= is_fraction
+            mark += 1
+
+        if mark[0] == c"e" or mark[0] == c"E":
+            is_negative = mark[1] == c"-"
+            mark += 1 + (is_negative or mark[1] == c"+")
+            seen *= is_digit(mark[0])
+            while is_digit(mark[0]) and exponent < 10000:
+                exponent = 10 * exponent + (mark[0] - c"0")
+                mark += 1
+            power += -exponent if is_negative else exponent
+        if mark[0] or not seen:
+            return False
+
+        values[row] = nearest_double(digits, power if count <= 18 else 2 * MOST_POWER, cell)
+        values[row] *= -1.0 if cell[0] == c"-" else 1.0
+        mark += 1
+    return True

@@ -25,15 +25,14 @@ SAMPLES_A_PERIOD = 4
 LEAST_SAMPLES = 8
 SCATTER_PERIODS = 16
 STEP_TOLERANCE = 1e-6
-SAMPLES_AT_ONCE = 8192
+SAMPLES_AT_ONCE = 4096
 # A watched star is followed for so many periods each way, to learn its family and how its actions
 # drift. A box must turn every way within each half of that time.
 WATCH = 24
-# Samples: in a period, a step and a window.
-WATCH_SAMPLES = 4
-WATCH_STRIDE = 3
-WATCH_WINDOW = 10
-WATCH_TOLERANCE = 1e-5
+WATCH_SAMPLES = 128
+WATCH_STRIDE = 2  # samples between those at which the fudge is taken: three quarters of a period
+WATCH_WINDOW = 10  # of those, in a running mean
+WATCH_TOLERANCE = 3e-5
 PLAIN_LOOP = 0.6  # its least spin, less the drift in that time, over its greatest
 SLOW_CHANGE = 0.4  # of the scatter: a plain loop whose actions change by more is watched too
 # An action's error, as shares of its own scatter along the stretch, of the largest of the three,
@@ -117,11 +116,12 @@ def _settle_long_axis_loops(mean: Estimates, classes: Array) -> None:
 def _watched(batch: Batch, short: Estimates) -> Estimates:
     """Return the short stretch's mean, with its family and errors settled by a longer one."""
     mean = short.copy()
-    tracks, _ = _follow(batch, 2 * WATCH, 2 * WATCH * WATCH_SAMPLES, WATCH_TOLERANCE)
+    tracks, _ = _follow(batch, 2 * WATCH, WATCH_SAMPLES, WATCH_TOLERANCE)
 
     sure = adopt_own_family(mean, tracks, batch)
+    boxes = np.flatnonzero(mean.axis < 0)
     for half in np.split(tracks, 4, axis=2)[1:3]:
-        sure &= (mean.axis >= 0) | ~senses(half).any(axis=0)
+        sure[boxes] &= ~senses(half[:, boxes]).any(axis=0)
     mean.status[:] = np.where(sure, mean.status, np.maximum(mean.status, Status.MIXED))
 
     rough = replace(batch, fudge=replace(batch.fudge, effort=SURVEY))

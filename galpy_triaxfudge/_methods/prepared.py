@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -138,17 +139,28 @@ def prepare(
         dynamics = _true_dynamics(gravity, frame, shells, aim, like)
 
     gaps, families = signed_gaps(gravity, like.families)
-    well = find_disc(gravity, gaps) if gravity.symmetry.shape == Shape.TRIAXIAL else None
-    loops = ClosedLoops(gravity, reconciled(gaps), well)
     again = partial(
         prepare, sources, follows_orbits=follows_orbits, trust_table=trust_table, aim=aim
     )
+    if like.gravity and _orders_of_axes(families) != _orders_of_axes(like.families):
+        return again(pattern_speed, epoch=epoch)
+
+    well = find_disc(gravity, gaps) if gravity.symmetry.shape == Shape.TRIAXIAL else None
+    loops = ClosedLoops(gravity, reconciled(gaps), well)
 
     # A trial of a trial goes back to the same original, so the path to it makes no difference.
     if like.gravity is None or like.gravity.gravity.survey is not gravity.survey:
         parts = [Template(part, aim) for part in dynamics.parts]
         like = Precedent(Template(gravity, aim), parts, families)
     return Prepared(loops, dynamics, again, like)
+
+
+def _orders_of_axes(families: Mapping[Axes, LoopFamily]) -> dict[Axes, list[bool]]:
+    """Return which way each plane's loops are elongated, for each stretch of energy in turn."""
+    return {
+        axes: [sign for sign, _ in groupby((family.loops.ellipticity > 0.0).tolist())]
+        for axes, family in families.items()
+    }
 
 
 def _is_nothing_to_follow(mirrors: MirrorTest) -> bool:

@@ -64,7 +64,7 @@ class SpectralFinder(RefiningFinder):
         super().__init__(fudge, dynamics)
         self.tol = tol
         self.periods = periods
-        self.chunk = 64 if tol > ROUGH else 20
+        self.chunk = 128 if tol > ROUGH else 20
         self.step_tolerance = float(np.clip(STEP_SHARE * tol, *STEP_TOLERANCES))
 
     def refine(self, batch: Batch, wanted: Wanted) -> Estimates:

@@ -118,8 +118,8 @@ class Dynamics:
 
     def follow(self, xv: Array, intervals: Array, count: int, tolerance: float) -> Array:
         """Return coordinates (6, n, count) at ``intervals`` times ``sample_times``."""
-        both_ways = np.concatenate([-intervals, intervals])
         times = sample_times(count)[count // 2 :]
+        both_ways = np.concatenate([-intervals, intervals])
         tracks = self.advance(np.hstack([xv, xv]), both_ways, times, tolerance)
         before, after = np.split(tracks, 2, axis=1)
         return np.concatenate([before[..., ::-1], after], axis=2)

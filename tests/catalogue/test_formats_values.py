@@ -72,7 +72,6 @@ SOMEWHERE = [  # a name, values, and the formats that refuse them
 
 
 @every_format
-@pytest.mark.filterwarnings("ignore:.*kept as UTF-8")
 def test_ordinary_columns_come_back(kind, tmp_path):
     table = Table(EVERYWHERE)
     back = read(written(table, tmp_path / f"a.{kind}"))

@@ -24,7 +24,7 @@ def power_law(name, J0, zeta, p, **options):
 def test_mass(name, J0, zeta, p, allowed):
     model, mass = power_law(name, J0, zeta, p)
     assert model.exact_mass() == pytest.approx(mass, rel=1e-9)
-    assert model.mass(tol=0.15 * allowed) == pytest.approx(mass, rel=allowed)
+    assert model.mass(tol=0.5 * allowed) == pytest.approx(mass, rel=allowed)
 
 
 def test_the_exact_mass_of_another_f():

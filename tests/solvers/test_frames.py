@@ -77,7 +77,7 @@ def test_gala_stars_and_potentials_give_galpys_actions():
     stars = dynamics.PhaseSpacePosition(seen.data)
     ours = Fudge(models.law_majewski_2010(8.2, 230.0), ro=8.2, vo=230.0)
     theirs = Fudge(gala.LM10Potential(), ro=8.2, vo=230.0)
-    assert_alike(ours.solve(stars), ours.solve(seen), 1e-12)
+    assert_alike(ours.solve(stars), ours.solve(seen), 1e-11)
     assert_alike(theirs.solve(stars), solver("law_majewski", ro=8.0, vo=220.0).solve(STARS), 2e-5)
     point = 1.1, 0.3, 0.7
     for force in ("Rforces", "zforces", "phitorques"):

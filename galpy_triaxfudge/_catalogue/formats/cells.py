@@ -8,6 +8,7 @@ import pickle
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from io import TextIOWrapper
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -88,7 +89,12 @@ class Lines:
         if '"' not in line and spaced and only_spaces:
             return _WORDS.findall(line)
         if '"' not in line:
-            return line.split() if spaced else list(map(str.strip, line.split(delimiter)))
+            words = line.split()
+            if spaced:
+                return words
+            if len(words) == 1 and delimiter != "\t":  # so no cell has blanks to strip
+                return words[0].split(delimiter)
+            return list(map(str.strip, line.split(delimiter)))
 
         cells = []
         at = 0
@@ -138,7 +144,10 @@ class Spool:
         block = list[list[str]]()
         numbers = list[int]()
         start = 0
+        self._longest_row = read = 0  # in characters
         for row in rows:
+            self._longest_row = max(self._longest_row, lines.characters - read)
+            read = lines.characters
             if len(block) == most or (block and lines.characters - start > CHARACTERS_AT_ONCE):
                 self._keep(list(zip(*block, strict=True)), numbers)
                 block = []
@@ -151,7 +160,7 @@ class Spool:
         lines.check_end()
 
     def _keep(self, columns: Sequence[Sequence[str]], numbers: list[int]) -> None:
-        for cells in columns:
+        for cells in columns if self._longest_row > LONGEST_CELL else ():
             if max(map(len, cells), default=0) > LONGEST_CELL:
                 number = numbers[cells.index(max(cells, key=len))]
                 raise Refusal(f"line {number} has a cell of over {LONGEST_CELL} characters")
@@ -173,6 +182,20 @@ class Spool:
 
 def parted(joined: str) -> list[str]:
     return joined.split(END)[:-1]
+
+
+class JoinedCells:
+    """A column's cells, which are parted only if someone wants them."""
+
+    def __init__(self, joined: str) -> None:
+        self._joined = joined
+
+    @cached_property
+    def _cells(self) -> list[str]:
+        return parted(self._joined)
+
+    def __getitem__(self, rows: slice) -> list[str]:
+        return self._cells[rows]
 
 
 def quoted(cell: str, delimiter: str) -> str:

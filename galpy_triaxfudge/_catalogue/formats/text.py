@@ -11,7 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .cells import END, Lines, Spool, decoded, parted, unguarded
+from ..._kernel import read_reals
+from .cells import END, JoinedCells, Lines, Spool, decoded, parted, unguarded
 from .chunks import Chunk, Reader
 from .header import Header, Knows
 from .reading import Cells, Labels, parsed_unit
@@ -48,6 +49,12 @@ _NAME = re.compile(r"(.*[_ ])?(name|designation|version)")
 EVIDENCE = 2000  # cells of a block that are asked about the decimal mark
 
 
+def _reals(joined: str) -> Cells | None:
+    """Return the values, if every cell is a plain number."""
+    values = np.empty(joined.count(END))
+    return (values, None) if read_reals(joined.encode(), values) else None
+
+
 class _Type:
     """What all of a column's cells so far could be."""
 
@@ -65,7 +72,7 @@ class _Type:
         not_whole = _NOT_WHOLE if self.known else _NOT_COUNT
         not_real = _NOT_NUMBER if self.known else _NOT_MEASURE
         self.whole = self.whole and not not_whole.search(joined)
-        odd = self.real and not_real.search(joined)
+        odd = self.real and not (self.known and _reals(joined)) and not_real.search(joined)
         if odd:
             self.real = False
             self.offence = (block, joined.count(END, 0, odd.start(1)))
@@ -153,8 +160,10 @@ class TextReader(Reader):
                     gaps = [cell in GAPS if kind.known else not cell for cell in cells]
                     found[name] = values, np.array(gaps, bool)
                 else:
-                    originals[name] = parted(self._normalised(joined))
-                    found[name] = numbers_of(originals[name], kind.dtype)
+                    joined = self._normalised(joined)
+                    originals[name] = JoinedCells(joined)
+                    plain = _reals(joined) if kind.dtype is float else None
+                    found[name] = plain or numbers_of(parted(joined), kind.dtype)
             yield Chunk(self._labels.table(found), originals)
 
     def why_not_numbers(self, name: str) -> str | None:

@@ -102,7 +102,7 @@ class CsvWriter(Writer):
         columns = []
         for name in self._inspected:
             original = chunk.originals.get(name) if is_copy else None
-            if isinstance(original, list):
+            if original is not None:
                 columns.append(original[part])
             else:
                 columns.append(self._column_cells(chunk, name, part))
