@@ -18,6 +18,7 @@ NAMES = [
     "verdicts",
     "invariants",
     "tori",
+    "fits",
     "catalogues",
     "figures",
 ]

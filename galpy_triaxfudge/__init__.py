@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from . import diagnostics, models, plots
 from ._catalogue.tables import add_actions
 from ._core import OrbitClass, Regularity, Status
+from ._fitting.result import PotentialFit
 from ._solvers.classes import (
     actionAngleTriaxialAveraged,
     actionAngleTriaxialIterativeTorus,
@@ -21,11 +22,15 @@ from ._version import __version__ as __version__
 if _TYPE_CHECKING:
     from ._df.actiondf import triaxialActiondf
     from ._df.families import triaxialDoublePowerLawdf, triaxialPowerLawdf
+    from ._fitting.fit import fit_potential
+    from ._fitting.tracers import Tracers
     from ._galaxy.model import SelfConsistentModel
 
 # galpy.df takes a second to import, which programs that only want actions need not wait for.
 _ON_DEMAND = {
     "SelfConsistentModel": "._galaxy.model",
+    "Tracers": "._fitting.tracers",
+    "fit_potential": "._fitting.fit",
     "triaxialActiondf": "._df.actiondf",
     "triaxialDoublePowerLawdf": "._df.families",
     "triaxialPowerLawdf": "._df.families",
@@ -34,10 +39,12 @@ _ON_DEMAND = {
 __all__ = [
     "FlattenedNFWPotential",
     "OrbitClass",
+    "PotentialFit",
     "Regularity",
     "SelfConsistentModel",
     "Solution",
     "Status",
+    "Tracers",
     "actionAngleTriaxialAveraged",
     "actionAngleTriaxialIterativeTorus",
     "actionAngleTriaxialSpectral",
@@ -45,6 +52,7 @@ __all__ = [
     "actionAngleTriaxialTorus",
     "add_actions",
     "diagnostics",
+    "fit_potential",
     "models",
     "plots",
     "symmetrised",

@@ -166,6 +166,12 @@ def multipole_at(pot: Potential, t: float) -> Potential:
     return shallow_copy(pot, _tdep=False, **integrals)
 
 
+def orbit_options(orbit: Orbit) -> dict[str, object]:
+    """Return the arguments that give a new Orbit the same units and the same Sun."""
+    ro, vo = set_scales_of(orbit)
+    return {"ro": ro, "vo": vo, "zo": orbit._zo, "solarmotion": orbit._solarmotion}
+
+
 def start_time(orbit: Orbit) -> Array | None:
     """Return when an integrated Orbit has its own coordinates: one time, or one for each star."""
     if not hasattr(orbit, "orbit") or not orbit.size:

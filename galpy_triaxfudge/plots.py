@@ -5,6 +5,7 @@ Quantities are drawn in kpc and km/s, and plain numbers are labelled as natural 
 """
 
 from ._plots.actions import action_space, along_orbit, energy_surface
+from ._plots.fits import fit_errors, fit_residuals
 from ._plots.foci import closed_loop_scatter, foci
 from ._plots.galaxy import axis_ratios, convergence
 from ._plots.maps import density_map, projected_map
@@ -20,6 +21,8 @@ __all__ = [
     "convergence",
     "density_map",
     "energy_surface",
+    "fit_errors",
+    "fit_residuals",
     "foci",
     "frequency_map",
     "projected_map",

@@ -18,7 +18,7 @@ FLOORS = [
     {"_methods"},
     {"_solvers"},
     {"_df", "_catalogue", "_diagnostics"},
-    {"_galaxy"},
+    {"_galaxy", "_fitting", "_snapshots"},
     {"_plots", "diagnostics"},
     {"plots"},
     {"_paper"},

@@ -31,8 +31,8 @@ def _roots(count: int, pairs: dict[tuple[int, int], Array]) -> Array:
     return roots
 
 
-def draw(values: dict[str, Array], count: int, seed: int) -> Array:
-    """Return the first six roles by [role, star, draw]; NaN for a star with unusable errors."""
+def covariance_roots(values: dict[str, Array]) -> tuple[Array, Array, Array]:
+    """Return the first six roles, their errors, and a root of each star's correlation matrix."""
     six = list(values)[:6]
     centres = np.array([values[role] for role in six])
     errors = np.array([values.get(f"{role}_error", np.zeros_like(values[role])) for role in six])
@@ -43,8 +43,14 @@ def draw(values: dict[str, Array], count: int, seed: int) -> Array:
 
     names = {(i, j): f"{six[i]}_{six[j]}_corr" for i, j in combinations(range(6), 2)}
     pairs = {pair: values[name] for pair, name in names.items() if name in values}
+    return centres, errors, _roots(centres.shape[1], pairs)
+
+
+def draw(values: dict[str, Array], count: int, seed: int) -> Array:
+    """Return the first six roles by [role, star, draw]; NaN for a star with unusable errors."""
+    centres, errors, roots = covariance_roots(values)
     draws = np.empty((*centres.shape, count))
-    draw_stars(centres, errors, _roots(centres.shape[1], pairs), seed, draws)
+    draw_stars(centres, errors, roots, seed, draws)
     return draws
 
 

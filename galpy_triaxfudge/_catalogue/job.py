@@ -126,21 +126,30 @@ class Job:
             found |= {"SAMPL": self.samples, "SEED": self.seed}
         return {f"TF_{key}": value for key, value in found.items()}
 
-    def _solve(
-        self, backend: Backend, xv: Array, reader: Values, takes_second: Array, *names: str
-    ) -> Estimates:
-        """Solve by [role, star, draw], which is overwritten, for every field or those named."""
+    def orbit_options(self, sources: Sources) -> dict[str, object]:
+        """Return the arguments that give an Orbit, in natural units, this job's units and Sun."""
+        options = {"ro": self.scales.ro, "vo": self.scales.vo}
+        sun = self.sun_for(sources)
+        return {**options, "zo": sun.zo, "solarmotion": sun.motion} if sun else {**options}
+
+    def to_natural(self, seen: Array, reader: Values, takes_second: Array) -> Array:
+        """Return galpy's x, y, z, vx, vy, vz, given [role, star, draw], which is overwritten."""
         sun = self.sun_for(reader.sources)
         flip = -1.0 if sun is None and self.handedness == "right" else 1.0
         if sun:
-            xv[2] = reader.depths.distances(xv[2], takes_second[:, None])
-        xv = xv.reshape(6, -1)
+            seen[2] = reader.depths.distances(seen[2], takes_second[:, None])
+        xv = seen.reshape(6, -1)
         if sun:
             sun.to_galactocentric(xv, reader.sources)
+        xv *= np.outer([1.0 / self.scales.ro, 1.0 / self.scales.vo], [flip, 1.0, 1.0]).reshape(6, 1)
+        return xv
 
-        factors = np.outer([1.0 / self.scales.ro, 1.0 / self.scales.vo], [flip, 1.0, 1.0]).ravel()
-        columns = [Column(row, None, factor) for row, factor in zip(xv, factors, strict=True)]
-        stars = Stars(columns, xv.shape[1:], cartesian=True)
+    def _solve(
+        self, backend: Backend, seen: Array, reader: Values, takes_second: Array, *names: str
+    ) -> Estimates:
+        """Solve by [role, star, draw], which is overwritten, for every field or those named."""
+        xv = self.to_natural(seen, reader, takes_second)
+        stars = Stars([Column(row, None, 1.0) for row in xv], xv.shape[1:], cartesian=True)
         whole = Wanted.EVERYTHING if self.full or backend.method else Wanted.ANGLES
         wanted = Wanted.FREQUENCIES if names else whole
         return backend.solve(stars, wanted, self.scales, None, *names)

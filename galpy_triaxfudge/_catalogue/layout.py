@@ -177,6 +177,14 @@ class Layout:
         stem = parse_name(name).stem
         return stem in self._stems or bool(lexicon.correlated(stem))
 
+    def has(self, role: str, columns: Iterable[Hashable]) -> bool:
+        return bool(self._candidates(role, list(columns)))
+
+    def has_errors(self, columns: Iterable[Hashable]) -> bool:
+        names = list(columns)
+        six = {role: self._find(role, names) for role in self._coordinates(names)}
+        return any(role.endswith("_error") for role in self._uncertainties(six, names))
+
     def _named(self, role: str, names: list[Hashable]) -> Hashable:
         wanted = self.columns[role]
         plain = parse_name(wanted).plain

@@ -38,7 +38,7 @@ def _frame_units(frame: Any, layout: Layout) -> dict[Hashable, object]:
     return {name: frame.attrs.get("units", {}).get(name) for name in names}
 
 
-def _sources(data: Any, layout: Layout) -> Sources:
+def find_sources(data: Any, layout: Layout) -> Sources:
     frames = {}
     if isinstance(data, Table):
         data = flattened(data)
@@ -76,7 +76,7 @@ def _sources(data: Any, layout: Layout) -> Sources:
 
 def sources_of(data: Catalogue, layout: Layout) -> Sources:
     """Find the columns, and warn of any coordinate that samples will take as exact."""
-    sources = _sources(data, layout)
+    sources = find_sources(data, layout)
     six = [role for role in list(sources)[:6] if role not in ANGLES]
     exact = [role for role in six if f"{role}_error" not in sources]
     if layout.with_errors and exact:
@@ -130,7 +130,9 @@ def _partition(data: Any, parcel: _Parcel) -> Any:
         data = data.copy(deep=False)
         data.attrs = {**parcel.attrs, **data.attrs}
     # Dask already keeps the cores busy, and shows its own progress.
-    return _extended(data, job, _sources(data, job.layout), job.backend.threads or 1, True, stop)
+    return _extended(
+        data, job, find_sources(data, job.layout), job.backend.threads or 1, True, stop
+    )
 
 
 def _lazily(data: Any, job: Job) -> Any:

@@ -277,3 +277,8 @@ class triaxialActiondf(LocalModel):
         orbit = Orbit(to_cylindrical(xv).T, **physical)
         _galpy.assume_scales(orbit, scales.ro, scales.vo)
         return orbit
+
+
+def solver_of(df: triaxialActiondf) -> Solver:
+    assert df._solver is not None
+    return df._solver

@@ -61,6 +61,7 @@ class LocalModel(df):
 
     def _take_scales(self, aA: Solver | None, ro: Scale, vo: Scale) -> None:
         self._backend = backend_of(aA)
+        self._solver = aA
         self._backend.require_static("A distribution function")
         own = parse_scales(ro, vo)
         solvers = _galpy.set_scales_of(aA)

@@ -42,6 +42,9 @@ class Precedent(NamedTuple):
     parts: Sequence[Template] = ()
     families: Mapping[Axes, LoopFamily] = {}
 
+    def aiming(self, aim: float) -> "Precedent":
+        return self._replace(gravity=self.gravity and Template(self.gravity.gravity, aim))
+
 
 @dataclass(frozen=True, eq=False)
 class Prepared:

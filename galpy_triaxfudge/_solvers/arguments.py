@@ -193,6 +193,16 @@ def _on_inertial_axes(stars: Stars) -> Stars:
     return stars._replace(columns=[Column(row, None, 1.0) for row in rows])
 
 
+def cartesian_of(stars: Stars) -> np.ndarray:
+    """Return x, y, z, vx, vy, vz along the first axis, in galpy's frame and natural units."""
+    rows = np.array([column.chunk(slice(None)) * column.scale for column in stars.columns])
+    if stars.cartesian:
+        return rows
+    R, vR, vT, z, vz, phi = rows
+    with np.errstate(invalid="ignore"):
+        return np.array([*coords.cyl_to_rect(R, phi, z), *coords.cyl_to_rect_vec(vR, vT, vz, phi)])
+
+
 def to_cylindrical(xv: np.ndarray) -> np.ndarray:
     """Return R, vR, vT, z, vz, phi, given x, y, z, vx, vy, vz along the first axis."""
     x, y, z, vx, vy, vz = xv

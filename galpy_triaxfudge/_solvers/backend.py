@@ -82,6 +82,22 @@ class Backend:
         return replace(self, effort=SURVEY) if usual else self
 
     @property
+    def precise(self) -> "Backend":
+        """The same with the default's numerics, if a rough ``tol`` was chosen."""
+        if self.effort.tol is None:
+            return self
+        effort = Effort(max(self.effort.order, Effort().order))
+        prepared = replace(
+            self.prepared, precedent=self.prepared.precedent.aiming(effort.table_error)
+        )
+        return replace(self, effort=effort, prepared=prepared)
+
+    def in_convention(self, convention: str | None) -> "Backend":
+        if convention is None:
+            return self
+        return replace(self, convention=arguments.check_convention(convention))
+
+    @property
     def gravity(self) -> Gravity:
         return self.prepared.loops.gravity
 

@@ -1,6 +1,7 @@
 """The interface that all the solvers share."""
 
 import sys
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from .._methods.rule import Effort
 from .._sources.components import galpy_terms, private_copy, sources_of
 from .._sources.gala import set_gala_turning, with_gala_converted
 from .._sources.inputs import Number, Numbers, Potentials, Scale
-from . import arguments
+from . import arguments, derivatives
 from .arguments import Arguments
 from .backend import Backend
 from .columns import read_natural, read_pattern_speed
@@ -174,10 +175,15 @@ class Solver(actionAngle):
         >>> print(trial(1.0, 0.1, 1.1, 0.1, 0.2, 0.0)[2].round(2))
         [0.02]
         """
-        trial = object.__new__(type(self))
-        vars(trial).update(vars(self))
+        trial = self._twin()
         trial._adopt(pot)
         return trial
+
+    def _twin(self) -> "Solver":
+        """Return a shallow copy. ``copy.copy`` would go through a pickle of the tables."""
+        twin = object.__new__(type(self))
+        twin.__dict__ = dict(vars(self))
+        return twin
 
     def _adopt(self, pot: Potentials) -> None:
         old = self._backend
@@ -233,8 +239,7 @@ class Solver(actionAngle):
             foci = read_delta(delta, scales, stars.shape, triaxial)
         if order is not None:
             backend = replace(backend, effort=arguments.read_effort(order, backend.effort.tol))
-        if convention is not None:
-            backend = replace(backend, convention=arguments.check_convention(convention))
+        backend = backend.in_convention(convention)
 
         names = ["status", *_RETURNED[wanted]] if wanted in _RETURNED else []
         found = backend.solve(stars, wanted, scales, foci, *names)
@@ -445,6 +450,107 @@ class Solver(actionAngle):
         scales = self._scales(ro, vo, use_physical, quantity, **galpys_own)
         found = self._run(Wanted.EVERYTHING, args, xv, scales, (delta, convention, order, t))
         return solution_of(found, scales, convention or self._backend.convention)
+
+    def _precise(self) -> "Solver":
+        """Return this solver without the rough numerics of a ``tol``, which spoil differences."""
+        twin = self._twin()
+        twin._backend = self._backend.precise
+        return twin
+
+    def _cartesian_stars(
+        self, args: Arguments, xv: Numbers | None, t: Numbers | None, scales: Scales
+    ) -> tuple[Array, Array | None, tuple[int, ...]]:
+        stars = arguments.read_stars(args, xv, scales, _galpy.set_scales_of(self), t)
+        self._backend.require_phi(given=stars.has_phi)
+        self._backend.require_same_frame(stars)
+        times = stars.times_of(slice(None)) if stars.times else None
+        return arguments.cartesian_of(stars), times, stars.shape
+
+    def jacobian(
+        self,
+        *args: Orbit | Numbers,
+        xv: Numbers | None = None,
+        convention: str | None = None,
+        ro: Scale = None,
+        vo: Scale = None,
+        use_physical: bool = True,
+        t: Numbers | None = None,
+    ) -> Array:
+        """Return the derivatives of the actions, frequencies and angles by x, y, z, vx, vy, vz.
+
+        Parameters
+        ----------
+        *args, xv, convention, ro, vo, use_physical, t
+            As for `solve`.
+
+        Returns
+        -------
+        array of shape (..., 9, 6)
+            In galpy's Cartesian frame. Its units are mixed, so it is never a Quantity: if
+            physical, they are those of `solve`, per kpc and per km/s. A star with no result, or on
+            the very edge of its family, has NaN.
+
+        Examples
+        --------
+        >>> from galpy.potential import MWPotential2014
+        >>> import galpy_triaxfudge as tf
+        >>> aA = tf.actionAngleTriaxialStaeckelFudge(MWPotential2014)
+        >>> print(aA.jacobian(1.0, 0.1, 1.1, 0.1, 0.2, 0.0)[0, 1, [0, 4]].round(4))  # of L_z
+        [1.1 1. ]
+        """
+        scales = self._scales(ro, vo, use_physical, None)
+        stars, times, shape = self._cartesian_stars(args, xv, t, scales)
+        backend = self._backend.precise.in_convention(convention)
+        return derivatives.jacobian(backend, stars, times, scales).reshape(*shape, 9, 6)
+
+    def potential_derivatives(
+        self,
+        model: Callable[..., Potentials],
+        parameters: Mapping[str, Number],
+        *args: Orbit | Numbers,
+        xv: Numbers | None = None,
+        convention: str | None = None,
+        ro: Scale = None,
+        vo: Scale = None,
+        use_physical: bool = True,
+        t: Numbers | None = None,
+    ) -> Array:
+        """Return the derivatives of the actions, frequencies and angles by a model's parameters.
+
+        Parameters
+        ----------
+        model : callable
+            ``model(**parameters)`` returns a potential, which should be like this solver's.
+        parameters : dict
+            The numbers or Quantities at which the derivatives are taken.
+        *args, xv, convention, ro, vo, use_physical, t
+            As for `solve`.
+
+        Returns
+        -------
+        array of shape (..., 9, len(parameters))
+            In the units of `solve`, per unit of each parameter. It is never a Quantity.
+
+        Examples
+        --------
+        >>> from galpy.potential import IsochronePotential
+        >>> import galpy_triaxfudge as tf
+        >>> aA = tf.actionAngleTriaxialStaeckelFudge(IsochronePotential(amp=3.0, b=1.0))
+        >>> star = 1.0, 0.1, 0.8, 0.1, 0.2, 0.0
+        >>> aA.potential_derivatives(IsochronePotential, dict(amp=3.0, b=1.0), *star).shape
+        (1, 9, 2)
+        """
+        if not isinstance(parameters, Mapping):
+            raise TypeError("parameters must be a dict, such as dict(b=0.9, q=0.8).")
+        scales = self._scales(ro, vo, use_physical, None)
+        stars, times, shape = self._cartesian_stars(args, xv, t, scales)
+        centre = self._precise().with_potential(model(**parameters))
+
+        def backend_for(values: dict[str, Number]) -> Backend:
+            return backend_of(centre.with_potential(model(**values))).in_convention(convention)
+
+        found = derivatives.potential_derivatives(backend_for, parameters, stars, times, scales)
+        return found.reshape(*shape, 9, len(parameters))
 
     def foci(
         self,

@@ -1,0 +1,1 @@
+"""Measuring a potential from stars that are in equilibrium in it."""
