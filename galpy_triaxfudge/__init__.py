@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from . import diagnostics, models, plots
 from ._catalogue.tables import add_actions
-from ._core import OrbitClass, Regularity, Status
+from ._core import BarFamily, OrbitClass, Regularity, Status
 from ._fitting.result import PotentialFit
 from ._solvers.classes import (
     actionAngleTriaxialAveraged,
@@ -37,6 +37,7 @@ _ON_DEMAND = {
 }
 
 __all__ = [
+    "BarFamily",
     "FlattenedNFWPotential",
     "OrbitClass",
     "PotentialFit",

@@ -38,11 +38,11 @@ METHODS: dict[str, Callable[..., Solver]] = {
     "spectral": classes.actionAngleTriaxialSpectral,
     "torus": classes.actionAngleTriaxialIterativeTorus,
 }
-_NO_ORBIT = dict.fromkeys(["periods", "pattern_speed"], "integrates no orbit")
+_NO_ORBIT = dict.fromkeys(["periods", "pattern_speed", "resonances"], "integrates no orbit")
 UNUSED = {  # the options that each method refuses, and why
     "fudge": _NO_ORBIT,
     "averaged": {"tol": "has no tolerance: its accuracy comes from --periods"},
-    "spectral": {"delta": "needs no foci"},
+    "spectral": {"delta": "needs no foci", "resonances": "always looks for resonances"},
     "torus": _NO_ORBIT,
 }
 MEANINGS = {
@@ -115,12 +115,14 @@ def define(parser: argparse.ArgumentParser) -> None:
     add("--overwrite", action="store_true", help="replace OUT, and the picture, if they exist")
     add("--plot", metavar="PICTURE", type=Path, nargs="?", const=True, help="draw action space")
     add("--prefix", default="", help="put this before the name of each new column")
-    add("--full", action="store_true", help="also add axis, sense, energy, foci and limits")
+    add("--full", action="store_true", help="also add axis, sense, energy, foci, limits and rms")
     add = parser.add_argument_group("solver").add_argument
     add("--method", choices=METHODS, default="fudge", help="by default the fudge")
     add("--delta", type=_name_or_numbers(NAMED, (1, 2)), help="closed-loop, fit, or D1,D2 in kpc")
     add("--tol", type=float, help="relative tolerance; 1e-3 is the fudge's fast survey path")
     add("--periods", type=float, help="how long the averaged and spectral methods integrate")
+    trapped = "with the averaged method, also find trapped stars and their libration"
+    add("--resonances", action="store_const", const=True, help=trapped)
     add("--pattern-speed", type=float, help="in km/s/kpc; by default the potential's own")
     add("--convention", choices=CONVENTIONS, default="galpy", help="by default galpy's")
     add("--threads", metavar="N", type=int, help="by default every core")
@@ -156,7 +158,7 @@ def _solver(options: argparse.Namespace) -> Solver:
     pot = with_gala_converted(load_potential(options.potential), options.ro, options.vo)
     ro, vo = shared_scales(terms_of(pot))
     settings = {"ro": ro or options.ro, "vo": vo or options.vo}
-    given = {name: vars(options)[name] for name in ("delta", "tol", "periods")}
+    given = {name: vars(options)[name] for name in ("delta", "tol", "periods", "resonances")}
     settings |= {name: value for name, value in given.items() if value is not None}
     if isinstance(options.delta, tuple):
         settings["delta"] = tuple(d * UNITS["length"] for d in (0.0, *options.delta)[-2:])

@@ -2,5 +2,5 @@
 
 from .estimates import ActionFinder, Conversion, Estimates, Row, Wanted, row
 from .gravity import EnergyGrid, Field, Gravity, Shape, Survey, Symmetry
-from .labels import OrbitClass, Regularity, Status
+from .labels import BarFamily, OrbitClass, Regularity, Status
 from .source import ALWAYS, Array, Cost, Source, Traits

@@ -93,16 +93,18 @@ class Estimates:
     regularity: Array = row((), None, "regularity", blank=-1)
     resonance: Array = row((3,), None, "n1 n2 n3", blank=0)  # already in galpy's order
     lyapunov: Array = row((), "frequency", "lyapunov")
+    libration_action: Array = row((), "action", "libration_action")
+    libration_frequency: Array = row((), "frequency", "libration_frequency")
+    libration_amplitude: Array = row((), "angle", "libration_amplitude")
+    bar_family: Array = row((), None, "bar_family", blank=-1)
+    rms_extent: Array = row((3,), "length", "rms_x rms_y rms_z", only_if_full=True)
 
     eccentricity: Array = row((), "ratio", by_fudge=Wanted.EXTENTS)
     extents: Array = row((3,), "length", by_fudge=Wanted.EXTENTS)  # z_max, r_peri and r_apo
-    ranks: Array = row(
-        (3,), None, by_fudge=Wanted.ACTIONS
-    )  # of each principal axis, 0 for the long one
-    in_disc: Array = row((), None, by_fudge=Wanted.ACTIONS)  # 1 if the star has the disc's own foci
-    axisymmetric: Array = row(
-        (), None, by_fudge=Wanted.ACTIONS
-    )  # 1 where the circulation is L_z itself
+    # The rank of each principal axis, which is 0 for the long one.
+    ranks: Array = row((3,), None, by_fudge=Wanted.ACTIONS)
+    in_disc: Array = row((), None, by_fudge=Wanted.ACTIONS)  # 1 if it has the disc's own foci
+    axisymmetric: Array = row((), None, by_fudge=Wanted.ACTIONS)  # 1 if the circulation is L_z
 
     @classmethod
     @cache

@@ -64,3 +64,30 @@ class Regularity(IntEnum):
     TRAPPED = codes.TRAPPED
     #: A neighbouring orbit parts from it exponentially.
     CHAOTIC = codes.CHAOTIC
+
+
+class BarFamily(IntEnum):
+    """The family of an orbit in a turning potential, from its shape as seen from the bar.
+
+    Examples
+    --------
+    >>> import galpy_triaxfudge as tf
+    >>> aA = tf.actionAngleTriaxialAveraged(tf.models.barred_milky_way(), resonances=True)
+    >>> [tf.BarFamily(k).name for k in aA.solve(0.4, 0.0, [0.9, -0.9], 0.0, 0.05, 0.0).bar_family]
+    ['X1', 'X4']
+    """
+
+    #: The star has no result, or the potential does not turn.
+    NONE = -1
+    #: None of those below; most orbits at and beyond corotation are such.
+    OTHER = 0
+    #: It outruns the bar, and is elongated along it.
+    X1 = 1
+    #: It outruns the bar, and is elongated across it.
+    X2 = 2
+    #: It goes round against the bar, even in an inertial frame.
+    X4 = 3
+    #: An x1 orbit with two vertical oscillations to a turn.
+    BANANA = 4
+    #: It has no lasting sense of rotation in the bar's frame, and passes near the centre.
+    BOX = 5

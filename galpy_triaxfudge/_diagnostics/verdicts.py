@@ -68,7 +68,7 @@ def frequency_map(aA: Solver, orbit: Orbit, tol: float = 1e-3, periods: float = 
         frequencies=(found.frequencies.T, "frequency"),
         lyapunov=(found.lyapunov, "frequency"),
     )
-    table["ratios"] = np.transpose([second - speed, third] / first)
+    table["ratios"] = np.transpose([second - speed * (found.axis == 2), third] / first)
     for name in ("orbit_class", "regularity", "resonance"):
         table[name] = getattr(found, name).T
     return table

@@ -3,8 +3,6 @@
 A short stretch cannot show a slow change. So a star that may have one is also watched for longer.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._core import Array, Estimates, OrbitClass, Status, Wanted
@@ -19,7 +17,6 @@ from .along_orbit import (
 )
 from .fudge import FudgeFinder
 from .refining import Batch, RefiningFinder
-from .rule import SURVEY
 
 SAMPLES_A_PERIOD = 4
 LEAST_SAMPLES = 8
@@ -113,19 +110,15 @@ def _settle_long_axis_loops(mean: Estimates, classes: Array) -> None:
     mean.error[:2, loops] = np.hypot(mean.error[:2, loops], np.sqrt(doubt) * swap)
 
 
-def _watched(batch: Batch, short: Estimates) -> Estimates:
-    """Return the short stretch's mean, with its family and errors settled by a longer one."""
+def watched(batch: Batch, short: Estimates, tracks: Array, samples: Estimates) -> Estimates:
+    """Return a mean, with its family and errors settled by long tracks and the fudge on them."""
     mean = short.copy()
-    tracks, _ = _follow(batch, 2 * WATCH, WATCH_SAMPLES, WATCH_TOLERANCE)
-
     sure = adopt_own_family(mean, tracks, batch)
     boxes = np.flatnonzero(mean.axis < 0)
     for half in np.split(tracks, 4, axis=2)[1:3]:
         sure[boxes] &= ~senses(half[:, boxes]).any(axis=0)
     mean.status[:] = np.where(sure, mean.status, np.maximum(mean.status, Status.MIXED))
 
-    rough = replace(batch, fudge=replace(batch.fudge, effort=SURVEY))
-    samples = rough.along(tracks[..., ::WATCH_STRIDE], Wanted.ACTIONS)
     mean.error = np.hypot(mean.error, DRIFT * _drift(samples.actions, mean.actions))
     _settle_long_axis_loops(mean, samples.orbit_class)
     return mean
@@ -145,6 +138,14 @@ class AveragedFinder(RefiningFinder):
 
         tracks, intervals = _follow(batch, self.periods, _samples(self.periods))
         samples = batch.along(tracks, wanted)
+        mean, doubtful = self.mean_of(batch, tracks, samples, intervals, wanted)
+        mean[doubtful] = self.watch(batch[doubtful], mean[doubtful])
+        return mean
+
+    def mean_of(
+        self, batch: Batch, tracks: Array, samples: Estimates, intervals: Array, wanted: Wanted
+    ) -> tuple[Estimates, Array]:
+        """Return the mean with its errors, and the stars that should be watched."""
         mean = average_samples(batch, samples, intervals, wanted)
         size = mean.actions.sum(axis=0)
         scatter = mean.error
@@ -153,6 +154,9 @@ class AveragedFinder(RefiningFinder):
 
         doubtful = ~_is_plainly_a_loop(mean, tracks, self.periods)
         doubtful |= _slow_change(samples.actions) > SLOW_CHANGE * scatter.max(axis=0)
-        stars = np.flatnonzero(doubtful & (size > self.least_action))
-        mean[stars] = _watched(batch[stars], mean[stars])
-        return mean
+        return mean, np.flatnonzero(doubtful & (size > self.least_action))
+
+    def watch(self, batch: Batch, mean: Estimates) -> Estimates:
+        tracks, _ = _follow(batch, 2 * WATCH, WATCH_SAMPLES, WATCH_TOLERANCE)
+        samples = batch.rough.along(tracks[..., ::WATCH_STRIDE], Wanted.ACTIONS)
+        return watched(batch, mean, tracks, samples)

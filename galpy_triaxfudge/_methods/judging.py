@@ -9,6 +9,7 @@ from .._gravity.tabulating import TOLERANCE as TABLE_TOLERANCE
 from .._orbits.family import Family
 from .._orbits.fourier import AlignedOrbit, OrbitSeries
 from .._orbits.integration import Dynamics, Parities
+from .._orbits.libration import NO_LIBRATION, Libration, measure_libration
 from .._orbits.stretch import senses
 
 NO_SERIES = 2e-2  # of the sum of the actions: a series with a larger error describes nothing
@@ -52,6 +53,7 @@ class Verdict(NamedTuple):
     errors: Array
     relative_error: float = np.inf  # of the series, if it is to be believed
     resonance: Array = np.zeros(3, int)
+    libration: Libration = NO_LIBRATION
 
     @classmethod
     def unknown(cls, mean: FudgeMean, relative_error: float) -> "Verdict":
@@ -59,10 +61,12 @@ class Verdict(NamedTuple):
         return cls(Regularity.UNKNOWN, Status.NOT_CONVERGED, values, mean.scatter, relative_error)
 
     @classmethod
-    def trapped(cls, series: OrbitSeries, mean: FudgeMean) -> "Verdict":
+    def trapped(cls, series: OrbitSeries, libration: Libration, mean: FudgeMean) -> "Verdict":
         values = np.array([mean.actions, series.frequencies, series.angles])
         status = Status.NOT_CONVERGED
-        return cls(Regularity.TRAPPED, status, values, mean.scatter, resonance=series.resonance)
+        return cls(
+            Regularity.TRAPPED, status, values, mean.scatter, 0.0, series.resonance, libration
+        )
 
     @classmethod
     def regular(cls, series: OrbitSeries, status: Status, relative_error: float) -> "Verdict":
@@ -72,7 +76,7 @@ class Verdict(NamedTuple):
     @property
     def is_settled(self) -> bool:
         """Whether a longer stretch has nothing to add."""
-        return self.status <= Status.MIXED or self.regularity == Regularity.TRAPPED
+        return self.status <= Status.MIXED or self.libration.is_settled
 
     def with_table_error(self, share: float, tol: float) -> "Verdict":
         """A table that is worse than usual where the orbit goes also forfeits the status OK."""
@@ -90,6 +94,9 @@ class Verdict(NamedTuple):
         found.status[star] = self.status
         found.regularity[star] = self.regularity
         found.resonance[:, star] = family.in_galpys_order(self.resonance)
+        found.libration_action[star] = self.libration.action
+        found.libration_frequency[star] = self.libration.frequency
+        found.libration_amplitude[star] = self.libration.amplitude
 
 
 def align(track: Array, interval: float, mean: FudgeMean, dynamics: Dynamics) -> AlignedOrbit:
@@ -100,11 +107,18 @@ def align(track: Array, interval: float, mean: FudgeMean, dynamics: Dynamics) ->
         # The other symmetries concern z, which is no longer the last axis.
         parities = Parities(False, False, False, False, inversion=parities.inversion)
 
+    # Only about z can the pattern's turning be taken up by one of the orbit's own angles.
+    if family.axis == 2:
+        track = dynamics.on_fixed_axes(track, interval)
+        turning = family.sense * dynamics.turning
+    else:
+        track = dynamics.on_turning_axes(track, interval)
+        turning = 0.0
+
     x, v = np.roll(track.reshape(2, 3, -1), -(family.axis + 1), axis=1)
     if family.sense < 0:
         x[1] *= -1.0
         v[1] *= -1.0
-    turning = family.sense * dynamics.frame.pattern_speed if dynamics.frame.turns else 0.0
     return AlignedOrbit(x, v, interval, not family.is_box, parities, turning)
 
 
@@ -126,7 +140,7 @@ def _keeps_its_family(orbit: AlignedOrbit) -> bool:
 def judge(orbit: AlignedOrbit, series: OrbitSeries, mean: FudgeMean, tol: float) -> Verdict:
     """Say what kind of orbit this is, from its Fourier series."""
     if series.resonance.any():
-        return Verdict.trapped(series, mean)
+        return Verdict.trapped(series, measure_libration(orbit, series, tol), mean)
 
     size = mean.actions.sum()
     error = series.errors.max() / size if _agrees(series, mean) else np.inf

@@ -25,14 +25,16 @@ from .._gravity.suitability import (
     try_mirrors,
 )
 from .._orbits.by_galpy import GalpyDynamics
-from .._orbits.integration import Dynamics, Parities
+from .._orbits.integration import Dynamics, Parities, TumblingDynamics
 from .disc import find_disc
 from .fudge import Foci, FudgeFinder
 from .rule import Effort
+from .tumbling import TumblingFinder
 
 # A method makes a finder from the fudge, which has the gravity, and from the forces on stars.
 Method = Callable[[FudgeFinder, Dynamics], ActionFinder]
 MOST_STATES = 4  # other than the final one, that a solver remembers
+UPRIGHT = 1e-12  # the most by which the cosine of an axis's tilt from z falls short of 1
 
 
 class Precedent(NamedTuple):
@@ -55,6 +57,7 @@ class Prepared:
     at_epoch: Callable[..., "Prepared"]  # prepares the same sources as they are at another time
     precedent: Precedent
     _other_states: list["Prepared"] = field(default_factory=list, init=False)
+    _at_rest: list[tuple[ClosedLoops, Dynamics] | None] = field(default_factory=list, init=False)
 
     @property
     def frame(self) -> SteadyFrame:
@@ -108,7 +111,17 @@ class Prepared:
 
     def finder(self, foci: Foci, effort: Effort, method: Method | None = None) -> ActionFinder:
         fudge = FudgeFinder(self.loops, foci, effort)
-        return method(fudge, self.dynamics) if method else fudge
+        if method is None:
+            return fudge
+        if self.frame.turns and len(self.dynamics.parts) == 1:
+            return TumblingFinder(fudge, self.dynamics, method, self._triaxial)
+        return method(fudge, self.dynamics)
+
+    def _triaxial(self) -> tuple[ClosedLoops, Dynamics] | None:
+        """Return the potential as if it were at rest, if z is one of its principal axes."""
+        if not self._at_rest:
+            self._at_rest.append(_as_if_at_rest(self.dynamics))
+        return self._at_rest[0]
 
 
 def prepare(
@@ -148,14 +161,27 @@ def prepare(
     if like.gravity and _orders_of_axes(families) != _orders_of_axes(like.families):
         return again(pattern_speed, epoch=epoch)
 
-    well = find_disc(gravity, gaps) if gravity.symmetry.shape == Shape.TRIAXIAL else None
-    loops = ClosedLoops(gravity, reconciled(gaps), well)
+    loops = _closed_loops(gravity, gaps)
 
     # A trial of a trial goes back to the same original, so the path to it makes no difference.
     if like.gravity is None or like.gravity.gravity.survey is not gravity.survey:
         parts = [Template(part, aim) for part in dynamics.parts]
         like = Precedent(Template(gravity, aim), parts, families)
     return Prepared(loops, dynamics, again, like)
+
+
+def _closed_loops(gravity: Gravity, gaps: Array) -> ClosedLoops:
+    well = find_disc(gravity, gaps) if gravity.symmetry.shape == Shape.TRIAXIAL else None
+    return ClosedLoops(gravity, reconciled(gaps), well)
+
+
+def _as_if_at_rest(turning: Dynamics) -> tuple[ClosedLoops, Dynamics] | None:
+    (gravity,) = turning.parts
+    if gravity.rotation[2, 2] < 1.0 - UPRIGHT:
+        return None
+    frame = replace(turning.frame, turns=False)
+    dynamics = TumblingDynamics(gravity, frame, turning.parts, turning.parities)
+    return _closed_loops(gravity, signed_gaps(gravity, {})[0]), dynamics
 
 
 def _orders_of_axes(families: Mapping[Axes, LoopFamily]) -> dict[Axes, list[bool]]:

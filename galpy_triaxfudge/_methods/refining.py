@@ -2,17 +2,31 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from .._core import ActionFinder, Array, Estimates, OrbitClass, Shape, Status, Wanted
 from .._orbits.integration import Dynamics
+from .._orbits.shapes import Bar
 from .fudge import Foci, FudgeFinder
-from .rule import Effort
+from .rule import SURVEY, Effort
 
 LEAST_ERROR = 3e-8  # of the sum of the actions: what integration and quadrature leave
 ROUNDING = 1e-11  # of the potential's scale of action
 SPHERE_ORDERS = 64, 96
+# What a method that looks for resonances adds to the fudge's fields.
+RESONANT_FIELDS = (
+    "resonance",
+    "libration_action",
+    "libration_frequency",
+    "libration_amplitude",
+    "bar_family",
+    "rms_extent",
+)
+SHAPE_PERIODS = 64  # over which an orbit's shape is measured, if nothing else needs its track
+SHAPE_SAMPLES = 512
+SHAPE_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -33,6 +47,11 @@ class Batch:
         circular = self.fudge.gravity.grid.orbital_frequency(self.first.energy)
         middle = np.median(self.first.frequencies, axis=0)
         return 2.0 * np.pi / np.fmin(np.fmax(middle, 0.3 * circular), 10.0 * circular)
+
+    @property
+    def rough(self) -> "Batch":
+        """The same, with the fudge on its survey path."""
+        return replace(self, fudge=replace(self.fudge, effort=SURVEY))
 
     def along(self, tracks: Array, wanted: Wanted) -> Estimates:
         """Return the fudge by [..., star, time] on tracks (6, n, time), at each star's foci."""
@@ -63,6 +82,10 @@ class RefiningFinder(ActionFinder):
         self.gravity = fudge.gravity
         self.least_error = LEAST_ERROR + dynamics.error + self.gravity.asymmetry
 
+    @cached_property
+    def bar(self) -> Bar:
+        return Bar.of(self.dynamics)
+
     @property
     def least_action(self) -> float:
         """An action below this is rounding: the star is at rest at the centre."""
@@ -84,6 +107,11 @@ class RefiningFinder(ActionFinder):
         best.error = np.abs(found.actions - coarse.actions)
         allowed = np.maximum(tol * best.actions.sum(axis=0), self.least_action)
         best.status[~(best.error.max(axis=0) <= allowed)] = Status.NOT_CONVERGED
+
+        if best.has("rms_extent"):
+            intervals = batch.periods * SHAPE_PERIODS / SHAPE_SAMPLES
+            tracks = self.dynamics.follow(batch.xv, intervals, SHAPE_SAMPLES, SHAPE_TOLERANCE)
+            best.rms_extent, best.bar_family = self.bar.shapes(tracks, intervals)
         return best
 
     @abstractmethod

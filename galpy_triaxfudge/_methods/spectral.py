@@ -11,11 +11,11 @@ import numpy as np
 from .._core import Array, Estimates, Regularity, Status, Wanted
 from .._orbits.fourier import analyse
 from .._orbits.integration import Dynamics
-from .._orbits.stretch import Stretch, Twins
+from .._orbits.stretch import DIRECTION, Stretch, Twins
 from .along_orbit import adopt_own_family, average_along
 from .fudge import FudgeFinder
 from .judging import NO_SERIES, FudgeMean, align, judge
-from .refining import Batch, RefiningFinder
+from .refining import RESONANT_FIELDS, Batch, RefiningFinder
 
 FIRST_PERIODS = 64  # the stretch doubles from this
 FIRST_ANALYSIS = 256  # periods; most chaos has shown by then
@@ -31,6 +31,8 @@ WORTH_A_SECOND_LOOK = 1024
 ROUGH = 1e-4  # with a larger tol, stretches are short enough to hold many at once
 # Of the orbit's speed: the push that shows a planar orbit's frequency across its plane.
 NUDGE = 1e-7
+# And that which shows the frequency of libration about a closed orbit.
+SHOVE = 2e-3
 # From so many periods on, a series is given up if its error is that many times tol.
 PATIENCE = 1024
 HOPELESS = 1e4
@@ -58,7 +60,7 @@ def fudge_means(batch: Batch, tracks: Array, intervals: Array) -> Estimates:
 
 
 class SpectralFinder(RefiningFinder):
-    own_fields = "error", "regularity", "resonance", "lyapunov"
+    own_fields = "error", "regularity", "lyapunov", *RESONANT_FIELDS
 
     def __init__(self, fudge: FudgeFinder, dynamics: Dynamics, tol: float, periods: float) -> None:
         super().__init__(fudge, dynamics)
@@ -75,6 +77,7 @@ class SpectralFinder(RefiningFinder):
         else:
             best = batch.first.copy()
             best.error[:] = 0.0
+            best.rms_extent[:] = 0.0
             best.regularity[:] = Regularity.REGULAR
             moving = np.flatnonzero(best.actions.sum(axis=0) > self.least_action)
             best[moving] = self._solve_moving(batch[moving])
@@ -95,16 +98,26 @@ class SpectralFinder(RefiningFinder):
         flat = np.flatnonzero((found.regularity == Regularity.CHAOTIC) & ~free.all(axis=0))
         if flat.size:
             planar = replace(batch, xv=batch.xv * np.tile(free, (2, 1)))[flat]
-            exponents = self._follow(planar, self.step_tolerance, free[:, flat]).lyapunov
-            found.lyapunov[flat] = exponents
-            found.regularity[flat] = np.where(exponents, Regularity.CHAOTIC, Regularity.UNKNOWN)
+            in_plane = self._follow(planar, self.step_tolerance, free[:, flat])
+            verdicts = Regularity.CHAOTIC, Regularity.TRAPPED
+            is_known = np.isin(in_plane.regularity, verdicts)
+            found[flat] = in_plane.only("lyapunov", *RESONANT_FIELDS)
+            found.regularity[flat] = np.where(is_known, in_plane.regularity, Regularity.UNKNOWN)
+
+        is_trapped = found.regularity == Regularity.TRAPPED
+        closed = np.flatnonzero(is_trapped & np.isnan(found.libration_frequency))
+        if closed.size:
+            shoved = batch.xv.copy()
+            shoved[3:] += SHOVE / NUDGE * nudge * DIRECTION[3:] * free
+            beside = self._follow(replace(batch, xv=shoved)[closed], self.step_tolerance)
+            found.libration_frequency[closed] = beside.libration_frequency
         return found
 
     def _follow(self, batch: Batch, tolerance: float, free: Array | None = None) -> Estimates:
         """Follow each orbit for ever longer, and return the best verdict that it earned."""
         stretch = Stretch(self.dynamics, batch.xv, batch.periods, tolerance, free)
         best = batch.first.copy()
-        least_errors = np.full(best.status.size, np.inf)  # of each star's best regular series
+        least_errors = np.full(best.status.size, np.inf)  # of each star's best ordered series
         again = np.zeros(best.status.size, bool)
         waiting = np.arange(best.status.size)
         periods = min(FIRST_PERIODS, self.periods)
@@ -118,8 +131,8 @@ class SpectralFinder(RefiningFinder):
             # A series that misses tol may have done better on a shorter stretch.
             better = errors <= least_errors[waiting]
             best[waiting[better]] = found[better]
-            is_regular = found.regularity == Regularity.REGULAR
-            least_errors[waiting[better]] = np.where(is_regular, errors, np.inf)[better]
+            is_ordered = np.isin(found.regularity, (Regularity.REGULAR, Regularity.TRAPPED))
+            least_errors[waiting[better]] = np.where(is_ordered, errors, np.inf)[better]
 
             stretch.keep(~done)
             waiting = waiting[~done]
@@ -144,7 +157,11 @@ class SpectralFinder(RefiningFinder):
         found = batch.first.copy()
         found.status[:] = Status.NOT_CONVERGED
         due = np.flatnonzero(irregular | ready)
-        found[due] = fudge_means(batch[due], stretch.tracks[:, due], stretch.intervals[due])
+        tracks = stretch.tracks[:, due]
+        found[due] = fudge_means(batch[due], tracks, stretch.intervals[due])
+        found.rms_extent[:, due], found.bar_family[due] = self.bar.shapes(
+            tracks, stretch.intervals[due]
+        )
         errors = np.where(irregular, 0.0, np.inf)
         done = irregular | is_last
 
@@ -163,5 +180,6 @@ class SpectralFinder(RefiningFinder):
 
             errors[star] = 0.0 if verdict.is_settled else verdict.relative_error
             is_hopeless = periods >= PATIENCE and errors[star] > min(HOPELESS * self.tol, NO_SERIES)
+            is_hopeless |= periods >= PATIENCE and verdict.libration.is_resolved
             done[star] |= verdict.is_settled or is_hopeless
         return found, errors, done

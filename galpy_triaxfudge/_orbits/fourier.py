@@ -13,18 +13,14 @@ import numpy as np
 
 from .._core import Array
 from .integration import Parities
+from .lattice import SET_SIZES, SHARPEST, Matcher, allowed_numbers, sum_actions
 from .spectrum import SpectralLines, find_lines
 
-# A line is matched in each of these nested sets of the simplest k, and takes the match that is
-# least likely to be chance. A rough tolerance has no use for the largest.
-SET_SIZES = (16, 64, 256, 1024, 4096, 16384, 49152)
-ROUGH_SETS = 5
+ROUGH_SETS = 5  # a rough tolerance has no use for the largest sets of k
 ROUGH = 1e-4
 # Of a signal's power, and times the tolerance.
 FAINTEST = 1e-10
 FAINTEST_SHARE = 1e-4
-SHARPEST = 1e-4  # of a bin: no frequency is known better
-MOST_CHANCE = 0.2
 # A fundamental is the strongest line near the fudge's frequency. One that is ten times this
 # share away must be ten thousand times stronger to win.
 GUESS_ERROR = 0.01
@@ -48,79 +44,29 @@ class AlignedOrbit(NamedTuple):
     turning: float  # the pattern speed, counted in the sense of the loop
 
 
+class Spectra(NamedTuple):
+    """The lines of each signal: over the whole stretch, and over its first and its last part."""
+
+    whole: list[SpectralLines]
+    parts: list[list[SpectralLines]]
+    samples: int
+    part_samples: int
+
+    def actions(self, matchers: list[Matcher]) -> tuple[Array, Array]:
+        """Return the actions on a lattice, and their errors."""
+        actions, doubtful = sum_actions(self.whole, matchers, self.samples)
+        in_parts = [sum_actions(part, matchers, self.part_samples)[0] for part in self.parts]
+        return actions, np.abs(in_parts - actions).max(axis=0) + doubtful * np.abs(actions).sum()
+
+
 class OrbitSeries(NamedTuple):
     actions: Array
     frequencies: Array
     angles: Array
     errors: Array
     resonance: Array  # zeros if the frequencies have none
-
-
-@cache
-def _lattice(loop: bool, signal: int, has: Parities) -> Array:
-    """Return the k that symmetry allows a signal, simplest first. A loop's are 1 and 2."""
-    most = (128, 1, 128) if has.axisymmetric else (56, 56, 56)  # an axis forbids overtones
-    k = (
-        np.indices(2 * np.array(most) + 1, np.int16).reshape(3, -1)
-        - np.array(most, np.int16)[:, None]
-    )
-    own = np.eye(3, dtype=np.int16)[signal, :, None]
-    even = (k - own) % 2 == 0
-    rules = [
-        (has.three_mirrors and not loop, even[0]),
-        (has.half_turn, even[1] if loop else even[0] == even[1]),
-        (has.mirror, even[2]),
-        (has.inversion, even[1] == even[2] if loop else even.sum(axis=0) % 2 == 1),
-        (has.axisymmetric, k[1] == own[1]),
-    ]
-    k = k[:, np.all([np.ones_like(even[0]), *(rule for holds, rule in rules if holds)], axis=0)]
-    order = np.array([1.0, 1.5 if loop else 1.0, 1.0]) @ np.abs(k - own * (loop and signal == 1))
-    return k[:, np.argsort(order, kind="stable")[: SET_SIZES[-1]]].astype(float)
-
-
-class _Matcher:
-    """The frequencies that a lattice predicts, ready to be searched."""
-
-    def __init__(
-        self, k: Array, fundamentals: Array, offset: float, sizes: tuple[int, ...]
-    ) -> None:
-        self.k = k
-        self.sets = []
-        predicted = fundamentals @ k[:, : sizes[-1]] + offset
-        for size in sizes:
-            order = np.argsort(predicted[:size])
-            low, high = predicted[order[[order.size // 4, -order.size // 4]]]
-            self.sets.append((order, predicted[order], order.size / (high - low + 1e-300)))
-
-    def match(self, lines: SpectralLines, count: int) -> tuple[Array, Array]:
-        """Return each line's place in the lattice, and the chance that it is a coincidence."""
-        best = np.zeros(lines.frequency.size, int)
-        least = np.full(lines.frequency.size, np.inf)
-        for order, predicted, density in self.sets:
-            nearest = np.searchsorted(0.5 * (predicted[1:] + predicted[:-1]), lines.frequency)
-            miss = np.abs(predicted[nearest] - lines.frequency) + SHARPEST * 2.0 * np.pi / count
-            chance = miss * density
-            best = np.where(chance < least, order[nearest], best)
-            least = np.minimum(chance, least)
-        return best, least
-
-
-def _sum_actions(
-    spectra: list[SpectralLines], matchers: list[_Matcher], count: int
-) -> tuple[Array, float]:
-    """Return the actions, and the share of the power that is not accounted for."""
-    actions = np.zeros(3)
-    doubtful = 0.0
-    placed = 0.0
-    total = 0.0
-    for lines, matcher in zip(spectra, matchers, strict=True):
-        place, chance = matcher.match(lines, count)
-        sure = chance < MOST_CHANCE
-        actions += matcher.k[:, place] @ (lines.action * sure)
-        doubtful += lines.misfit.sum() + lines.power[~sure].sum()
-        placed = placed + lines.power[sure].sum()
-        total = total + lines.power.sum()
-    return (actions * (total / placed), doubtful / total) if placed else (actions, 1.0)
+    spectra: Spectra
+    carriers: list[SpectralLines]  # the lines among which each fundamental was found
 
 
 def _fundamental(
@@ -144,29 +90,39 @@ def _unforced(lines: SpectralLines, count: int, *parts: tuple[float, range]) -> 
     return np.abs(lines.frequency[:, None] - forced).min(axis=1, initial=np.inf) > np.pi / count
 
 
+def _radial_lines(x: Array, v: Array, has: Parities) -> SpectralLines:
+    """Return the lines of a loop's squared radius."""
+    axes = 2 if has.mirror else 3
+    squared = np.sum(x[:axes] ** 2, axis=0)
+    return find_lines(squared - squared.mean(), 2.0 * np.sum((x * v)[:axes], axis=0), FAINTEST)
+
+
 def _loop_fundamentals(
-    track: Array, spectra: list[SpectralLines], guess: Array, has: Parities, turning: float
+    carriers: list[SpectralLines], count: int, guess: Array, has: Parities, turning: float
 ) -> Array:
-    """Return frequencies and angles, for a track whose coordinates end with the loop's axis."""
-    plane, across = spectra
-    count = track.shape[1]
+    """Return frequencies and angles, from the lines of the radius, the plane and the height."""
+    radius, plane, across = carriers
     circulation = _fundamental(plane, guess[1])
     relative = circulation[0] - turning
 
     # A tilt drives the height at the circulation's frequency.
     free = has.mirror or _unforced(across, count, (relative, range(-3, 4)))
     thickness = _fundamental(across, guess[2], free)
-    x, v = track.reshape(2, 3, -1)[:, : 2 if has.mirror else 3]
-    squared = np.sum(x * x, axis=0)
-    lines = find_lines(squared - squared.mean(), 2.0 * np.sum(x * v, axis=0), FAINTEST)
 
     # The other two oscillations also show in the radius, and near a closed loop they dominate.
     multiples = range(-8, 9, 2) if has.mirror and has.half_turn else range(-3, 4)
-    free = _unforced(lines, count, (relative, multiples), (thickness[0], multiples))
+    free = _unforced(radius, count, (relative, multiples), (thickness[0], multiples))
     if turning:  # a forced line that is strongest, and near, is that of a Lindblad resonance
-        free |= np.abs(lines.frequency / guess[0] - 1.0) < LINDBLAD
+        free |= np.abs(radius.frequency / guess[0] - 1.0) < LINDBLAD
+    radial = _fundamental(radius, guess[0], free)
 
-    found = np.array([_fundamental(lines, guess[0], free), circulation, thickness])
+    # An orbit that outruns the bar, and is shaped mainly by it, librates about a closed x1 or x2.
+    if turning > 0.0 and relative > 0.0 and radius.power.size:
+        forced = ~_unforced(radius, count, (relative, range(2, 3)))
+        if radius.action[forced].sum() > radius.action[free & ~forced].max(initial=0.0):
+            radial = _fundamental(radius, 2.0 * relative, forced)
+
+    found = np.array([radial, circulation, thickness])
     found[:, 1] += [0.5 * np.pi, -0.5 * np.pi, 0.0]  # to zero at pericentre, and on the first axis
     return found.T
 
@@ -191,49 +147,54 @@ def _resonance(frequencies: Array, count: int, axisymmetric: bool, converged: bo
     return n[:, chances.argmin()] * (chances.min() < COINCIDENCE and (exact or not converged))
 
 
+def _spectra(x: Array, v: Array, loop: bool, tol: float) -> Spectra:
+    count = x.shape[1]
+    part = 2 * round(0.5 * OVERLAP * count)
+    faintest = max(FAINTEST, FAINTEST_SHARE * tol)
+    signals = [*zip(x, v, strict=True)]
+    if loop:
+        signals[:2] = [(x[0] + 1j * x[1], v[0] + 1j * v[1])]
+    whole, *parts = (
+        [find_lines(at[stretch], rate[stretch], faintest) for at, rate in signals]
+        for stretch in (slice(None), slice(part), slice(-part, None))
+    )
+    return Spectra(whole, parts, count, part)
+
+
 def analyse(orbit: AlignedOrbit, frequencies: Array, angles: Array, tol: float) -> OrbitSeries:
     """Return an orbit's series, given its rough frequencies and angles."""
     interval = orbit.interval
     has = orbit.parities
     loop = orbit.is_loop
-    x = orbit.x
     v = orbit.v * interval
     guess = np.array([frequencies * interval, angles])
     turning = orbit.turning * interval
-    count = x.shape[1]
-    part = 2 * round(0.5 * OVERLAP * count)
 
-    faintest = max(FAINTEST, FAINTEST_SHARE * tol)
-    signals = (
-        [(x[0] + 1j * x[1], v[0] + 1j * v[1]), (x[2], v[2])] if loop else [*zip(x, v, strict=True)]
-    )
-    whole, *parts = (
-        [find_lines(at[stretch], rate[stretch], faintest) for at, rate in signals]
-        for stretch in (slice(None), slice(part), slice(-part, None))
-    )
-
+    spectra = _spectra(orbit.x, v, loop, tol)
     if loop:
-        found = _loop_fundamentals(np.vstack([x, v]), whole, guess[0], has, turning)
+        carriers = [_radial_lines(orbit.x, v, has), *spectra.whole]
+        found = _loop_fundamentals(carriers, spectra.samples, guess[0], has, turning)
     else:
-        found = np.transpose([_fundamental(*pair) for pair in zip(whole, guess[0], strict=True)])
+        carriers = spectra.whole
+        found = np.transpose([_fundamental(*pair) for pair in zip(carriers, guess[0], strict=True)])
     frequencies, angles = np.where(np.isnan(found), guess, found)
 
     frame = np.array([0.0, turning, 0.0])
     sizes = SET_SIZES[: ROUGH_SETS if tol > ROUGH else None]
     matchers = [
-        _Matcher(_lattice(loop, signal, has), frequencies - frame, frame[signal], sizes)
+        Matcher(allowed_numbers(loop, signal, has), frequencies - frame, frame[signal], sizes)
         for signal in range(loop, 3)
     ]
-    actions, doubtful = _sum_actions(whole, matchers, count)
-    changes = np.abs([_sum_actions(each, matchers, part)[0] - actions for each in parts])
-    errors = changes.max(axis=0) + doubtful * np.abs(actions).sum() + np.maximum(-actions, 0.0)
+    actions, errors = spectra.actions(matchers)
+    errors += np.maximum(-actions, 0.0)
 
     converged = errors.max() < max(tol, ROUGH) * np.abs(actions).sum()
-    resonance = _resonance(found[0] - frame, count, has.axisymmetric, converged)
     return OrbitSeries(
         actions=np.maximum(actions, 0.0) / interval,
         frequencies=frequencies / interval,
         angles=angles % (2.0 * np.pi),
         errors=errors / interval,
-        resonance=resonance,
+        resonance=_resonance(found[0] - frame, spectra.samples, has.axisymmetric, converged),
+        spectra=spectra,
+        carriers=carriers,
     )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core import Array, Field, Gravity
-from .._gravity.steady_frame import SteadyFrame
+from .._gravity.steady_frame import SteadyFrame, turned_stars
 from .._kernel import integrate_orbits, make_field
 
 TABLE_SHARE = 10.0  # times the tolerance of a step: what a table may leave out
@@ -49,6 +49,24 @@ class Dynamics:
     def of(cls, gravity: Gravity, frame: SteadyFrame) -> "Dynamics":
         """Return the forces of a potential that has three mirror planes."""
         return cls(gravity, frame, parities=Parities(gravity.symmetry.axis is not None))
+
+    @property
+    def turning(self) -> float:
+        """The pattern speed, if it makes any difference."""
+        return self.frame.pattern_speed if self.frame.turns else 0.0
+
+    def angles_turned(self, intervals: Array | float, count: int) -> Array:
+        """Return how far the pattern has turned at each sample of centred tracks."""
+        return np.multiply.outer(self.turning * intervals, sample_times(count))
+
+    def on_turning_axes(self, tracks: Array, intervals: Array | float) -> Array:
+        """Return centred tracks as seen from the pattern. Their velocities stay inertial."""
+        if not self.turning:
+            return tracks
+        return turned_stars(tracks, -self.angles_turned(intervals, tracks.shape[-1]))
+
+    def on_fixed_axes(self, tracks: Array, intervals: Array | float) -> Array:
+        return tracks
 
     @property
     def error(self) -> float:
@@ -123,3 +141,30 @@ class Dynamics:
         tracks = self.advance(np.hstack([xv, xv]), both_ways, times, tolerance)
         before, after = np.split(tracks, 2, axis=1)
         return np.concatenate([before[..., ::-1], after], axis=2)
+
+
+class TumblingDynamics(Dynamics):
+    """Its tracks are on the turning axes, where the potential looks static to all who use them."""
+
+    @property
+    def turning(self) -> float:
+        return self.frame.pattern_speed
+
+    def on_turning_axes(self, tracks: Array, intervals: Array | float) -> Array:
+        return tracks
+
+    def on_fixed_axes(self, tracks: Array, intervals: Array | float) -> Array:
+        return turned_stars(tracks, self.angles_turned(intervals, tracks.shape[-1]))
+
+    def advance(
+        self,
+        xv: Array,
+        intervals: Array,
+        times: Array,
+        tolerance: float,
+        clock: float = 0.0,
+        leaders: Array | None = None,
+    ) -> Array:
+        starts = turned_stars(xv, self.turning * intervals * clock)
+        tracks = super().advance(starts, intervals, times, tolerance, clock, leaders)
+        return turned_stars(tracks, -self.turning * np.outer(intervals, clock + times))

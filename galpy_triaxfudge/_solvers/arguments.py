@@ -31,6 +31,9 @@ class _Default(int):
 
 
 USUAL_ORDER = _Default(Effort().order)
+USUAL_PERIODS = _Default(4)
+PLANAR_ORDER = 6  # the highest abs(n1) + abs(n2) among the usual resonances
+LARGEST_NUMBER = 100  # in a resonance
 
 
 class Stars(NamedTuple):
@@ -254,3 +257,30 @@ def default_threads() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def check_resonances(resonances: object) -> tuple[tuple[int, ...], ...]:
+    """Return coprime triples whose first number that is not zero is positive, simplest first."""
+    if resonances is None or isinstance(resonances, bool | np.bool_):
+        if not resonances:
+            return ()
+        span = range(-PLANAR_ORDER, PLANAR_ORDER + 1)
+        resonances = [
+            (a, b, 0) for a in span for b in span if b and abs(a) + abs(b) <= PLANAR_ORDER
+        ]
+
+    try:
+        n = np.atleast_2d(np.array(resonances, float))
+    except (TypeError, ValueError):
+        n = np.zeros((0, 0))
+    is_whole = np.all((n == np.rint(n)) & (np.abs(n) <= LARGEST_NUMBER))
+    if n.shape[1:] != (3,) or not n.size or not is_whole or not n.any(axis=1).all():
+        raise ValueError(
+            "resonances must be True, False or a list of triples of small whole numbers that are "
+            f"not all zero, such as [(0, 1, 0), (1, 2, 0)]; not {resonances!r}."
+        )
+
+    n = n.astype(int)
+    first = n[np.arange(len(n)), np.argmax(n != 0, axis=1)]
+    n = np.unique(n // (np.gcd.reduce(n, axis=1) * np.sign(first))[:, None], axis=0)
+    return tuple(map(tuple, n[np.argsort(np.abs(n).sum(axis=1), kind="stable")].tolist()))

@@ -1,20 +1,31 @@
 """The public solvers, each of which checks its own options and names its method."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._methods.averaged import AveragedFinder
+from .._methods.resonant import ResonantFinder
 from .._methods.spectral import SpectralFinder
 from .._methods.torus.iterative import IterativeFinder
 from .._sources.inputs import Number, Potentials, Scale
-from .arguments import USUAL_ORDER, check_count, check_periods, check_tolerance
+from .arguments import (
+    USUAL_ORDER,
+    USUAL_PERIODS,
+    check_count,
+    check_periods,
+    check_resonances,
+    check_tolerance,
+)
 from .base import Solver
 from .delta import DeltaLike
 from .units import scales_for_call
 
 MOST_PERIODS = 1024
+RESONANT_PERIODS = 32
+LEAST_RESONANT_PERIODS = 8
 MOST_ITERATIONS = 100
 
 
@@ -129,6 +140,10 @@ class actionAngleTriaxialAveraged(OrbitSolver):
     pattern_speed : float or Quantity, optional
         By default it is found from the potential. One that is given is checked against it. A
         gala potential has none of its own, and is set turning at the speed given.
+    resonances : bool or list of triples, optional
+        Also find the stars that are trapped, from their resonant angles, and fill ``resonance``,
+        the libration fields, ``bar_family`` and ``rms_extent``. True means every resonance in the
+        plane with ``abs(n1) + abs(n2) <= 6``. ``periods`` is then 32, unless it is given.
 
     Examples
     --------
@@ -142,7 +157,7 @@ class actionAngleTriaxialAveraged(OrbitSolver):
     def __init__(
         self,
         pot: Potentials | None = None,
-        periods: float = 4,
+        periods: float = USUAL_PERIODS,
         convention: str = "galpy",
         threads: int | None = None,
         ro: Scale = None,
@@ -150,8 +165,14 @@ class actionAngleTriaxialAveraged(OrbitSolver):
         delta: DeltaLike = "fit",
         order: int = 12,
         pattern_speed: Number | None = None,
+        resonances: bool | Sequence[Sequence[int]] = False,
     ) -> None:
         method = partial(AveragedFinder, periods=float(check_periods(periods, 0, MOST_PERIODS)))
+        named = check_resonances(resonances)
+        if named:
+            periods = RESONANT_PERIODS if periods is USUAL_PERIODS else periods
+            periods = float(check_periods(periods, LEAST_RESONANT_PERIODS, MOST_PERIODS))
+            method = partial(ResonantFinder, periods=periods, resonances=named)
         options: dict[str, Any] = dict(threads=threads, ro=ro, vo=vo, pattern_speed=pattern_speed)
         super().__init__(pot, method, delta, order, convention, **options)
 
@@ -160,10 +181,10 @@ class actionAngleTriaxialSpectral(OrbitSolver):
     """Actions, frequencies and angles from the Fourier series of each orbit, and a verdict on it.
 
     It is called like `actionAngleTriaxialStaeckelFudge`, and ``solve`` also fills ``error``,
-    ``regularity``, ``resonance`` and ``lyapunov``. Each orbit is followed until ``tol`` is met,
-    or it is seen to be trapped or chaotic. Such an orbit has no actions of this kind: it gets
-    ``Status.NOT_CONVERGED``, the fudge's mean along it, and the scatter as its error. Extents and
-    limits are the fudge's.
+    ``regularity``, ``lyapunov``, ``resonance``, the libration fields, ``bar_family`` and
+    ``rms_extent``. Each orbit is followed until ``tol`` is met, or it is seen to be trapped or
+    chaotic. Such an orbit has no actions of the usual kind: it gets ``Status.NOT_CONVERGED``, the
+    fudge's mean along it, and the scatter as its error. Extents and limits are the fudge's.
 
     Parameters
     ----------

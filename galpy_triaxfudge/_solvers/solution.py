@@ -44,12 +44,20 @@ class Solution:
     convention : str
         "galpy" or "ellipsoidal".
     regularity : array of int, shape (...), or None
-        Values of `Regularity`. This and the next two come only from the spectral solver.
+        Values of `Regularity`, from the spectral solver.
+    lyapunov : array, shape (...), or None
+        From the same: the finite-time exponent of a chaotic orbit, and otherwise 0.
     resonance : array of int, shape (..., 3), or None
         For a trapped orbit, coprime whole numbers with ``n1 Omega1 + n2 (Omega2 - pattern_speed)
-        + n3 Omega3 = 0`` in the galpy convention, the first that is not zero being positive.
-    lyapunov : array, shape (...), or None
-        The finite-time exponent of a chaotic orbit, and otherwise 0.
+        + n3 Omega3 = 0`` in the galpy convention, the first that is not zero being positive. This
+        and the rest come from the spectral solver, or the averaged one with ``resonances``.
+    libration_action, libration_frequency, libration_amplitude : array, shape (...), or None
+        Of a trapped orbit, and otherwise NaN. The action is 0 on the parent resonant orbit. The
+        amplitude is half the range of the resonant angle, from 0 to pi.
+    bar_family : array of int, shape (...), or None
+        Values of `BarFamily`.
+    rms_extent : array, shape (..., 3), or None
+        The rms of x, y and z along the orbit, on the bar's own axes with x the long one.
 
     Examples
     --------
@@ -76,6 +84,11 @@ class Solution:
     regularity: Array | None = None
     resonance: Array | None = None
     lyapunov: Array | None = None
+    libration_action: Array | None = None
+    libration_frequency: Array | None = None
+    libration_amplitude: Array | None = None
+    bar_family: Array | None = None
+    rms_extent: Array | None = None
     _rows: dict[str, Row] = field(default_factory=Estimates.rows, repr=False)
     _others: dict[str, Array] = field(default_factory=dict, repr=False)  # that have no line above
 

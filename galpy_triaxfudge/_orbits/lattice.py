@@ -1,0 +1,88 @@
+"""The whole numbers k of each spectral line, and the actions that follow from them."""
+
+from functools import cache
+
+import numpy as np
+
+from .._core import Array
+from .integration import Parities
+from .spectrum import SpectralLines
+
+# A line is matched in each of these nested sets of the simplest k, and takes the match that is
+# least likely to be chance.
+SET_SIZES = (16, 64, 256, 1024, 4096, 16384, 49152)
+SHARPEST = 1e-4  # of a bin: no frequency is known better
+MOST_CHANCE = 0.2
+
+
+def complexity(k: Array, loop: bool, signal: int) -> Array:
+    """Return how far each k, (3, n), is from that of a signal's main line."""
+    main = np.array([0, loop and signal == 1, 0])[:, None]
+    return np.array([1.0, 1.5 if loop else 1.0, 1.0]) @ np.abs(k - main)
+
+
+@cache
+def allowed_numbers(loop: bool, signal: int, has: Parities) -> Array:
+    """Return the k that symmetry allows a signal, simplest first. A loop's are 1 and 2."""
+    most = (128, 1, 128) if has.axisymmetric else (56, 56, 56)  # an axis forbids overtones
+    k = (
+        np.indices(2 * np.array(most) + 1, np.int16).reshape(3, -1)
+        - np.array(most, np.int16)[:, None]
+    )
+    own = np.eye(3, dtype=np.int16)[signal, :, None]
+    even = (k - own) % 2 == 0
+    rules = [
+        (has.three_mirrors and not loop, even[0]),
+        (has.half_turn, even[1] if loop else even[0] == even[1]),
+        (has.mirror, even[2]),
+        (has.inversion, even[1] == even[2] if loop else even.sum(axis=0) % 2 == 1),
+        (has.axisymmetric, k[1] == own[1]),
+    ]
+    k = k[:, np.all([np.ones_like(even[0]), *(rule for holds, rule in rules if holds)], axis=0)]
+    order = complexity(k, loop, signal)
+    return k[:, np.argsort(order, kind="stable")[: SET_SIZES[-1]]].astype(float)
+
+
+class Matcher:
+    """The frequencies that a lattice predicts, ready to be searched."""
+
+    def __init__(
+        self, k: Array, fundamentals: Array, offset: float, sizes: tuple[int, ...]
+    ) -> None:
+        self.k = k
+        self.sets = []
+        predicted = fundamentals @ k[:, : sizes[-1]] + offset
+        for size in sizes:
+            order = np.argsort(predicted[:size])
+            low, high = predicted[order[[order.size // 4, -order.size // 4]]]
+            self.sets.append((order, predicted[order], order.size / (high - low + 1e-300)))
+
+    def match(self, lines: SpectralLines, count: int) -> tuple[Array, Array]:
+        """Return each line's place in the lattice, and the chance that it is a coincidence."""
+        best = np.zeros(lines.frequency.size, int)
+        least = np.full(lines.frequency.size, np.inf)
+        for order, predicted, density in self.sets:
+            nearest = np.searchsorted(0.5 * (predicted[1:] + predicted[:-1]), lines.frequency)
+            miss = np.abs(predicted[nearest] - lines.frequency) + SHARPEST * 2.0 * np.pi / count
+            chance = miss * density
+            best = np.where(chance < least, order[nearest], best)
+            least = np.minimum(chance, least)
+        return best, least
+
+
+def sum_actions(
+    spectra: list[SpectralLines], matchers: list[Matcher], count: int
+) -> tuple[Array, float]:
+    """Return the actions, and the share of the power that is not accounted for."""
+    actions = np.zeros(len(matchers[0].k))
+    doubtful = 0.0
+    placed = 0.0
+    total = 0.0
+    for lines, matcher in zip(spectra, matchers, strict=True):
+        place, chance = matcher.match(lines, count)
+        sure = chance < MOST_CHANCE
+        actions += matcher.k[:, place] @ (lines.action * sure)
+        doubtful += lines.misfit.sum() + lines.power[~sure].sum()
+        placed = placed + lines.power[sure].sum()
+        total = total + lines.power.sum()
+    return (actions * (total / placed), doubtful / total) if placed else (actions, 1.0)
