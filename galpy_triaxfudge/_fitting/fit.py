@@ -11,10 +11,10 @@ from .._progress import Progress
 from .._solvers.arguments import check_count
 from .._solvers.classes import actionAngleTriaxialStaeckelFudge
 from .._sources.inputs import Number, Potentials
+from .correction import Corrected, correct
 from .parameters import Bounds, Parameters
 from .peak import Peak, find_peak
 from .result import Comparison, PotentialFit
-from .roulette import Corrected, correct
 from .sample import listed
 from .tracers import Tracers
 from .trials import Trial, Trials

@@ -10,10 +10,7 @@ That holds with chaos, and whatever the errors of the fudge. The idea is that of
 (Beloborodov & Levin 2004). The best s is the derivative of ln f by the potential's parameters.
 """
 
-from typing import NamedTuple
-
 import numpy as np
-from scipy.stats import beta
 
 from .._core import Array
 from .._methods.dispatch import for_each_chunk
@@ -25,30 +22,20 @@ POINTS, POINTS_OF_A_DRAW = 16, 6  # on an orbit; a star's draws share the work a
 PERIODS = 1.9  # that they span, of a circular orbit at the edge of the star's own
 STEP_TOLERANCE = 1e-6
 FAINTEST_DRAW = 1e-3  # of a star's likelihood; a draw with less is not followed
-# Steps, in the likelihood's errors: for the derivatives of ln f, and for those of u.
-SCORE_STEP, SLOPE_STEP = 3.0, 3.0
+SIGNS_OF_SHAPE = 4  # the first so many signs of change also help to measure the potential
+SCORE_STEP = 3.0  # of the likelihood's errors, for the derivatives of ln f
 MOST_STEP = 0.12  # of a parameter's scale
-NEWTON_STEPS = 8
-LONGEST_MOVE = 3.0  # slope steps, after which the slopes are measured again
-SETTLED = 0.3  # errors
-
-
-class Corrected(NamedTuple):
-    values: Array
-    covariance: Array
-    equilibrium: float
-    converged: bool
 
 
 def _signs_of_change(xv: Array, radius: float, speed: float) -> Array:
-    """Return statistics that show infall, a drift, a tilt, or a wrong profile or shape."""
+    """Return statistics that show a wrong profile or shape, a tilt, infall or a drift."""
     r = np.linalg.norm(xv[:3], axis=0)
     x, y, z = xv[:3] / r
     vx, vy, vz = np.tanh(xv[3:] / (2.0 * speed))
     log_r = np.tanh(0.5 * np.log(r / radius))
     outwards = x * vx + y * vy + z * vz
     flows = [outwards, outwards * log_r, z * vz, vx, vy, vz]
-    return np.array([*flows, log_r, log_r**2, z * z, x * x - y * y, x * y, x * z, y * z])
+    return np.array([log_r, z * z, x * x - y * y, x * y, log_r**2, x * z, y * z, *flows])
 
 
 class Roulette:
@@ -126,58 +113,3 @@ class Roulette:
         own = statistics[:, np.arange(self._stars.size), self._places]
         on_orbit = np.sum(statistics * chances, axis=2) / np.maximum(chances.sum(axis=1), 1e-300)
         return np.array([np.bincount(self._stars, shares * k, sample.size) for k in own - on_orbit])
-
-
-def _slopes(roulette: Roulette, trials: Trials, values: Array, steps: Array, free: Array) -> Array:
-    """Return the derivatives of the sums of u, by [statistic, free parameter]."""
-    slopes = []
-    for index in np.flatnonzero(free).tolist():
-        below, above = trials.parameters.neighbours(values, index, steps[index])
-        change = roulette.excesses(above) - roulette.excesses(below)
-        slopes.append(change.sum(axis=1) / (above - below)[index])
-    return np.transpose(slopes)
-
-
-def _equilibrium(excesses: Array, slopes: Array, fitted: int) -> float:
-    """Return the p-value of the statistics that were not fitted, by Hotelling's test."""
-    left = excesses[fitted:]
-    if fitted:  # the fit has taken up the part of them that goes with the scores
-        left = left - slopes[fitted:] @ np.linalg.solve(slopes[:fitted], excesses[:fitted])
-    count, stars = left.shape
-    weights = np.linalg.lstsq(left.T, np.ones(stars), rcond=None)[0]
-    explained = weights @ left.mean(axis=1)
-    return float(beta.sf(explained, 0.5 * count, 0.5 * (stars - count)))
-
-
-def correct(trials: Trials, peak: Peak, seed: int) -> Corrected:
-    """Solve sum u = 0 for the parameters, by Newton's method from the likelihood's peak."""
-    parameters = trials.parameters
-    free = peak.constrained
-    fitted = int(free.sum())
-    roulette = Roulette(trials, peak, seed)
-    values = peak.trial.values
-    covariance = np.zeros((values.size, values.size))
-    if not fitted:
-        equilibrium = _equilibrium(roulette.excesses(values), covariance, fitted)
-        return Corrected(values, covariance, equilibrium, converged=True)
-
-    steps = np.minimum(SLOPE_STEP * peak.errors, MOST_STEP * parameters.scales)
-    slopes, measured_at = _slopes(roulette, trials, values, steps, free), values
-    for _ in range(NEWTON_STEPS):
-        if np.any(np.abs(values - measured_at) > LONGEST_MOVE * steps):
-            slopes, measured_at = _slopes(roulette, trials, values, steps, free), values
-        excesses = roulette.excesses(values)
-        influences = np.linalg.solve(slopes[:fitted], excesses[:fitted])
-        covariance[np.ix_(free, free)] = influences @ influences.T  # the sandwich estimate
-
-        matrix, target = np.zeros_like(covariance), np.zeros(values.size)
-        matrix[np.ix_(free, free)] = slopes[:fitted]
-        target[free] = -excesses[:fitted].sum(axis=1)
-        move = parameters.free_step(values, matrix, target, free)
-        converged = bool(np.all(np.abs(move) <= SETTLED * np.sqrt(np.diag(covariance))))
-
-        move /= max(np.max(np.abs(move[free]) / steps[free]) / LONGEST_MOVE, 1.0)
-        values = parameters.clipped(values + move)
-        if converged:
-            break
-    return Corrected(values, covariance, _equilibrium(excesses, slopes, fitted), converged)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._methods.averaged import AveragedFinder
+from .._methods.prepared import Method
 from .._methods.resonant import ResonantFinder
 from .._methods.spectral import SpectralFinder
 from .._methods.torus.iterative import IterativeFinder
@@ -167,12 +168,14 @@ class actionAngleTriaxialAveraged(OrbitSolver):
         pattern_speed: Number | None = None,
         resonances: bool | Sequence[Sequence[int]] = False,
     ) -> None:
-        method = partial(AveragedFinder, periods=float(check_periods(periods, 0, MOST_PERIODS)))
+        method: Method
         named = check_resonances(resonances)
         if named:
             periods = RESONANT_PERIODS if periods is USUAL_PERIODS else periods
             periods = float(check_periods(periods, LEAST_RESONANT_PERIODS, MOST_PERIODS))
             method = partial(ResonantFinder, periods=periods, resonances=named)
+        else:
+            method = partial(AveragedFinder, periods=float(check_periods(periods, 0, MOST_PERIODS)))
         options: dict[str, Any] = dict(threads=threads, ro=ro, vo=vo, pattern_speed=pattern_speed)
         super().__init__(pot, method, delta, order, convention, **options)
 
