@@ -18,6 +18,7 @@ NAMES = [
     "verdicts",
     "invariants",
     "tori",
+    "bars",
     "fits",
     "catalogues",
     "figures",

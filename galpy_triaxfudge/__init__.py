@@ -7,6 +7,7 @@ from . import diagnostics, models, plots
 from ._catalogue.tables import add_actions
 from ._core import BarFamily, OrbitClass, Regularity, Status
 from ._fitting.result import PotentialFit
+from ._snapshots.snapshot import Snapshot
 from ._solvers.classes import (
     actionAngleTriaxialAveraged,
     actionAngleTriaxialIterativeTorus,
@@ -43,6 +44,7 @@ __all__ = [
     "PotentialFit",
     "Regularity",
     "SelfConsistentModel",
+    "Snapshot",
     "Solution",
     "Status",
     "Tracers",

@@ -10,7 +10,8 @@ from ._plots.foci import closed_loop_scatter, foci
 from ._plots.galaxy import axis_ratios, convergence
 from ._plots.maps import density_map, projected_map
 from ._plots.sections import surface_of_section
-from ._plots.verdicts import census, frequency_map
+from ._plots.snapshots import snapshot_density
+from ._plots.verdicts import census, frequency_map, island
 
 __all__ = [
     "action_space",
@@ -25,6 +26,8 @@ __all__ = [
     "fit_residuals",
     "foci",
     "frequency_map",
+    "island",
     "projected_map",
+    "snapshot_density",
     "surface_of_section",
 ]

@@ -204,6 +204,9 @@ class _Summary:
             for verdict in list(Regularity)[2:]:
                 count = np.count_nonzero(table[f"{prefix}regularity"] == verdict.value)
                 self.counts[f"of those not converged are {verdict.name.lower()}"] += int(count)
+        elif f"{prefix}libration_action" in table.colnames:
+            count = np.isfinite(table[f"{prefix}libration_action"]).sum()
+            self.counts["of all are trapped by a resonance"] += int(count)
         if self.options.samples:
             unusable = np.isnan(table[f"{prefix}p_none"]) & (status != Status.INVALID.value)
             self.counts[UNSAMPLED] += int(np.count_nonzero(unusable))

@@ -13,6 +13,7 @@ STEP = 0.35  # in ln(size), among the potential's structure; twice that outside 
 MARGIN = 100.0  # loops are followed this far inside and outside the structure
 HALVINGS = 5  # of the step, to close in on the size at which the loops end
 MOST_LOOPS = 300
+CLEAR_OF_EDGE = 2.5  # times a table's first radius, within which every force would go to galpy
 LONGEST_STEP = 0.15  # in ellipticity: a longer one is too long to interpolate over
 # Far from a finite mass the foci settle, while galpy's quadratures lose the precision to show
 # it. They have settled when they change by less than this in a step, and loops are this round.
@@ -47,11 +48,15 @@ def _follow(
     """Return loops from ``start`` towards the size ``end``, and whether the family ends."""
     loops = [start]
     sign = np.sign(end - start.size.item())
+    table_edge = CLEAR_OF_EDGE * field.table.innermost if field.table else 0.0
     halvings = 0
     for _ in range(MOST_LOOPS):
         last = loops[-1]
         size = last.size.item()
         if sign * (end - size) <= 0.0 or (len(loops) > 1 and _has_faded(*loops[-2:])):
+            break
+
+        if sign < 0.0 and size * last.ratio.item() < table_edge:
             break
 
         inside = survey.structure_from / 5 < size < survey.structure_to * 5

@@ -13,7 +13,7 @@ from .._df.cubature import POINTS_AT_ONCE, sobol_points
 from .._df.phase_space import PhaseSpace
 from .._df.radial import Profile, quantiles
 from .._df.velocities import hemisphere, speeds, top_speed
-from .poisson import even_terms, harmonics
+from .._sources.multipole import even_terms, harmonics
 
 FAINTEST = 1e-7, 1e-5  # the innermost and outermost spheres' mass in ln r, over the greatest
 WIDEST = np.log(1e8)  # and how far from the greatest they may be

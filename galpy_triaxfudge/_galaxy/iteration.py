@@ -14,8 +14,8 @@ from .._gravity.sampler import quiet
 from .._methods.prepared import Prepared, prepare
 from .._methods.rule import Effort
 from .._solvers.backend import Backend
+from .._sources.multipole import Multipole
 from .density import AXES, Density, Resolution, axis_ratios, choose_spheres
-from .poisson import Multipole
 
 LEVELS = [
     Resolution(4, 20, 256),

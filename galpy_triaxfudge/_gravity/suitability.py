@@ -118,11 +118,13 @@ class MirrorTest:
                 + WAYS_FORWARD
             )
 
-        where = ", ".join(f"{x:.3g}" for x in self._lowest_point())
+        lowest = self._lowest_point()
+        where = ", ".join(f"{x:.3g}" for x in lowest)
         return ValueError(
             f"The potential is off-centre or lopsided, so it has no three mirror planes: it is "
-            f"asymmetric by {size}, and lowest near ({where}) in natural units. Centre every "
-            "component on the origin."
+            f"asymmetric by {size}. It is off centre by {np.linalg.norm(lowest):.3g}, and lowest "
+            f"near ({where}) in natural units. Centre every component on the origin. For a "
+            "simulation, Snapshot(pos, vel, mass) centres, aligns and expands the particles."
         )
 
     def _lowest_point(self) -> Array:

@@ -32,6 +32,10 @@ class Table:
     grid: Grid | None = None  # on which it was sampled
     worst_errors: Array | None = None  # in each radial cell, if they have been measured
 
+    @property
+    def innermost(self) -> float:
+        return self.scale * np.exp(self.first_cell * self.radial_step)
+
     def worst_error(self, inner: Array, outer: Array) -> Array:
         """Return the worst error between each pair of radii."""
         if self.worst_errors is None:

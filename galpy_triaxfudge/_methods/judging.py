@@ -20,6 +20,9 @@ LEAST_SCATTER = 1e-3  # of the sum of the actions
 # A weak resonance can change the actions too slowly for any part of the stretch to show. A
 # smaller tol takes a longer stretch, so the least error is this share of tol.
 UNSEEN = 0.05
+# Of the verdicts on several stretches, that with the least error stands. A trapped one has its
+# libration's doubt times this, and so outranks any series that has not converged.
+TRAPPED_ERROR = 1e-20
 
 
 class FudgeMean(NamedTuple):
@@ -64,8 +67,9 @@ class Verdict(NamedTuple):
     def trapped(cls, series: OrbitSeries, libration: Libration, mean: FudgeMean) -> "Verdict":
         values = np.array([mean.actions, series.frequencies, series.angles])
         status = Status.NOT_CONVERGED
+        error = TRAPPED_ERROR * libration.doubt
         return cls(
-            Regularity.TRAPPED, status, values, mean.scatter, 0.0, series.resonance, libration
+            Regularity.TRAPPED, status, values, mean.scatter, error, series.resonance, libration
         )
 
     @classmethod

@@ -7,7 +7,7 @@ import numpy as np
 from .._core import Array, Estimates, Wanted
 from .._kernel import to_galpy_convention
 from .._orbits.integration import Dynamics
-from .._orbits.resonant_angles import find_swings
+from .._orbits.resonant_angles import find_swings, slow_motion
 from .averaged import AveragedFinder, watched
 from .fudge import FudgeFinder
 from .refining import RESONANT_FIELDS, Batch
@@ -34,13 +34,23 @@ class ResonantFinder(AveragedFinder):
         self.samples = 4 * round(0.25 * SAMPLES_A_PERIOD * periods)
         self.chunk = SAMPLES_AT_ONCE // self.samples
 
+    def _sample(self, batch: Batch) -> tuple[Array, Estimates, Array]:
+        """Return the tracks, the fudge along them, and the time between samples."""
+        intervals = batch.periods * (self.periods / self.samples)
+        tracks = self.dynamics.follow(batch.xv, intervals, self.samples, STEP_TOLERANCE)
+        return tracks, batch.rough.along(tracks, Wanted.ANGLES), intervals
+
+    def slow_motion(self, xv: Array) -> tuple[Array, Array]:
+        """Return the first resonance's angle and action by [star, time], for bound stars."""
+        batch = Batch(self.fudge, self.dynamics, xv, self.fudge.find(xv, Wanted.EVERYTHING))
+        values = self._seen_from_the_bar(*self._sample(batch)[1:])
+        return slow_motion(*values, self.resonances[0], self.samples / self.periods)
+
     def refine(self, batch: Batch, wanted: Wanted) -> Estimates:
         if self.is_sphere:
             return super().refine(batch, wanted)
 
-        intervals = batch.periods * (self.periods / self.samples)
-        tracks = self.dynamics.follow(batch.xv, intervals, self.samples, STEP_TOLERANCE)
-        samples = batch.rough.along(tracks, Wanted.ANGLES)
+        tracks, samples, intervals = self._sample(batch)
         mean, doubtful = self.mean_of(batch, tracks, samples, intervals, wanted)
         if self.periods >= LONG_ENOUGH:
             sparse = samples.map(lambda array: array[..., doubtful, ::WATCH_STRIDE])
@@ -71,4 +81,5 @@ class ResonantFinder(AveragedFinder):
         rates[1] -= self.dynamics.turning * about_z
         if self.dynamics.frame.turns:  # and so the tracks are on fixed axes
             angles[1] -= self.dynamics.angles_turned(intervals, self.samples) * about_z
+        angles[1] -= self.bar.angle * about_z
         return actions, rates * intervals[:, None], angles

@@ -43,6 +43,21 @@ def _smoothed(values: Array, width: float) -> Array:
     return gaussian_filter1d(values, width, radius=lost)[..., lost:-lost]
 
 
+def _traded(resonance: Array) -> int:
+    """Return which action stands for the slow one: L_z if it can, since that is best known."""
+    return 1 if resonance[1] else 2 if resonance[2] else 0
+
+
+def slow_motion(
+    actions: Array, rates: Array, angles: Array, resonance: Array, samples_a_period: float
+) -> tuple[Array, Array]:
+    """Return the smoothed resonant angle, and the action conjugate to it, by [star, time]."""
+    width = SMOOTHING * samples_a_period
+    angle = np.einsum("a,ant->nt", resonance, _smoothed(unwrapped(angles, rates), width))
+    traded = _traded(resonance)
+    return angle, _smoothed(actions[traded], width) / resonance[traded]
+
+
 def _crossings(offsets: Array) -> tuple[Array, Array, Array]:
     """Return how often each row swings through zero, and the first and last steps that do."""
     clear = CLEAR * np.abs(offsets).max(axis=1, keepdims=True)
@@ -99,8 +114,7 @@ def find_swings(
         if not stars.size:
             continue
 
-        traded = 1 if n[1] else 2 if n[2] else 0  # L_z is the best known of the actions
-        slow_action = _smoothed(actions[traded, stars], width) / n[traded]
+        slow_action = _smoothed(actions[_traded(n), stars], width) / n[_traded(n)]
         librations[:, stars] = _librations(angle[is_bounded], slow_action, width)
         found[:, stars] = np.outer(n, np.isfinite(librations[0, stars]))
     return Swings(found, *librations)

@@ -6,13 +6,16 @@ import numpy as np
 from astropy.table import Table
 from matplotlib.axes import Axes
 
-from .._core import OrbitClass
+from .._core import Array, OrbitClass
 from .._solvers.solution import CLASS_NAMES, Solution
 from .._solvers.units import UNITS
 from .._sources.inputs import Numbers
 from .labels import CLASS_COLOURS, action_symbol, axes_or_current, label, plain
 
 MOST_POINTS = 50_000
+# The axes cover all but this share of the stars at each end, and then reach this much further.
+OUTLIERS = 0.03
+REACH = 0.75
 
 
 def _labelled(ax: Axes, J: Numbers, slots: tuple[int, int], convention: str, ticks: int) -> Axes:
@@ -20,6 +23,20 @@ def _labelled(ax: Axes, J: Numbers, slots: tuple[int, int], convention: str, tic
     ax.set(xlabel=across, ylabel=up)
     ax.locator_params(nbins=ticks)
     return ax
+
+
+def _frame_the_bulk(ax: Axes, across: Array, up: Array) -> None:
+    """Set limits that a few outliers cannot stretch, and say how many stars lie beyond them."""
+    is_shown = np.ones(across.size, bool)
+    for values, set_limits in (across, ax.set_xlim), (up, ax.set_ylim):
+        low, high = np.nanquantile(values, [OUTLIERS, 1.0 - OUTLIERS], method="nearest")
+        near = (values >= low - REACH * (high - low)) & (values <= high + REACH * (high - low))
+        if high > low and not near.all():
+            margin = 0.05 * np.ptp(values[near])
+            set_limits(values[near].min() - margin, values[near].max() + margin)
+            is_shown &= near
+    if not is_shown.all():
+        ax.set_title(f"{np.sum(~is_shown)} beyond the axes", loc="right", fontsize="small")
 
 
 def action_space(
@@ -36,6 +53,7 @@ def action_space(
     ----------
     actions : Solution, table from `add_actions`, or array of shape (..., 3)
         Plain numbers are in natural units. Of over 50,000 stars, a random 50,000 are drawn.
+        Far outliers are left outside the axes, and counted above them.
     orbit_class : array, optional
         Needed with an array. Averaged classes are rounded.
     slots : pair of int, optional
@@ -84,6 +102,7 @@ def action_space(
             ax.plot([], [], "o", color=colour, label=f"{CLASS_NAMES[OrbitClass(kind)]} ({count})")
 
     if rows.size:
+        _frame_the_bulk(ax, across, up)
         ax.legend(fontsize="small", loc="upper right")
     return _labelled(ax, actions, slots, convention, ticks=6)
 

@@ -6,9 +6,11 @@ from matplotlib.axes import Axes
 
 from .._core import Regularity
 from .._diagnostics.verdicts import VERDICTS
-from .labels import axes_or_current
+from .labels import axes_or_current, label, plain
 
 COLOURS = dict(zip(VERDICTS, ("#0072b2", "#e69f00", "#cc3311", "#999999"), strict=True))
+LINE_COLOURS = ("black", "#009e73", "#cc79a7", "#56b4e9", "#8c510a", "#762a83", "#999933")
+LINE_STYLES = ("-", "--", ":", "-.")
 MARGIN = 0.12  # of the range that holds nearly all the stars
 
 
@@ -66,10 +68,11 @@ def frequency_map(table: Table, resonances: int = 6, *, ax: Axes | None = None) 
     found, counts = np.unique(n[verdicts == Regularity.TRAPPED], axis=0, return_counts=True)
     for k, (n1, n2, n3) in enumerate(found[np.argsort(-counts, kind="stable")[:resonances]]):
         nearest = -n1 * np.array([n2, n3], float) / (n2 * n2 + n3 * n3)
-        line = ax.axline(nearest, nearest + np.array([n3, -n2]), color="0.35", lw=0.7, zorder=0)
-        line.set(label=f"({n1}, {n2}, {n3})", dashes=(2 * k - 1, 2) if k else ())
+        colour = LINE_COLOURS[k % len(LINE_COLOURS)]
+        line = ax.axline(nearest, nearest + np.array([n3, -n2]), color=colour, lw=1.2, zorder=0)
+        line.set(label=f"({n1}, {n2}, {n3})", linestyle=LINE_STYLES[k % len(LINE_STYLES)])
 
-    ax.legend(fontsize="small", handlelength=3, loc="upper left", bbox_to_anchor=(1, 1))
+    ax.legend(fontsize="small", markerscale=2.5, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
 
@@ -111,4 +114,50 @@ def census(table: Table, *, ax: Axes | None = None) -> Axes:
     ax.set(xlabel="share of the stars [%]", xmargin=0.35)
     ax.yaxis.set_inverted(True)
     ax.legend(fontsize="small")
+    return ax
+
+
+def island(table: Table, *, ax: Axes | None = None) -> Axes:
+    """Draw orbits in a resonance's angle and action. The trapped ones close into an island.
+
+    Parameters
+    ----------
+    table : Table
+        From `diagnostics.island`.
+    ax : Axes, optional
+        By default the current ones.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> from galpy.orbit import Orbit
+    >>> import galpy_triaxfudge as tf
+    >>> aA = tf.actionAngleTriaxialAveraged(tf.models.barred_milky_way())
+    >>> stars = Orbit([[R, 0.0, 1.0, 0.0, 0.0, 2.0] for R in (0.8, 1.1)])
+    >>> ax = tf.plots.island(tf.diagnostics.island(aA, stars, (0, 1, 0)))
+    """
+    ax = axes_or_current(ax)
+    angles = plain(table["angle"], "angle")
+    # The axis starts where it cuts through the fewest trapped orbits.
+    starts = 0.25 * np.pi * np.array([0, -4, -2, -1, -3])
+    trapped = angles[np.asarray(table["trapped"])]
+    cuts = [np.ptp((trapped - start) // (2.0 * np.pi), axis=1).sum() for start in starts]
+    start = starts[np.argmin(cuts)]
+    angles = (angles - start) % (2.0 * np.pi) + start
+    actions = plain(table["action"], "action")
+    for is_trapped, verdict in (False, Regularity.REGULAR), (True, Regularity.TRAPPED):
+        group = np.asarray(table["trapped"]) == is_trapped
+        name = "trapped" if is_trapped else "circulating"
+        if group.any():
+            ax.scatter(angles[group], actions[group], s=2, c=COLOURS[verdict], lw=0, label=name)
+
+    n = table.meta["resonance"]
+    traded = 1 if n[1] else 2 if n[2] else 0
+    symbol = ("J_1", "L_z", "J_3")[traded] + ("" if n[traded] == 1 else f"/({n[traded]})")
+    ax.set(xlabel=f"resonant angle of {tuple(n)} [rad]", xlim=(start, start + 2.0 * np.pi))
+    ax.set(ylabel=label(symbol, table["action"], "action"))
+    ax.legend(fontsize="small", markerscale=4, loc="upper right")
     return ax

@@ -39,6 +39,15 @@ def test_verdicts_in_a_barred_galaxy(tmp_path, capsys):
     found = Table.read(tmp_path / "out.ecsv")
     assert [list(row) for row in found["regularity", "n1", "n2", "n3"]] == [[1, 0, 1, 0], [0] * 4]
     assert found["lyapunov"].unit == "1/Gyr" and found.meta["TF_OMEGA"] == "35.75 km/s/kpc"
+    new = "lyapunov libration_action libration_frequency libration_amplitude bar_family"
+    assert found.colnames[-5:] == new.split()
+
+    line[line.index("spectral") :] = ["averaged", "--resonances", "--overwrite"]
+    assert main(line) == 0
+    assert "1  of all are trapped" in capsys.readouterr().out
+    quick = Table.read(tmp_path / "out.ecsv")
+    assert quick["libration_action"].unit == "kpc km/s" and "regularity" not in quick.colnames
+    np.testing.assert_allclose(quick["libration_action"][0], found["libration_action"][0], rtol=0.1)
 
 
 def test_the_paper_is_redrawn_into_an_empty_folder(tmp_path, capsys):

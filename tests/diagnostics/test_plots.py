@@ -70,3 +70,10 @@ def test_foci_are_drawn_in_kpc_against_energy():
     lines = plots.foci(aA, [ENERGY], ax=Figure().subplots()).lines
     expected = [[ENERGY * 220**2, delta] for delta in np.ravel(aA.foci(ENERGY))]
     np.testing.assert_allclose([line.get_xydata()[0] for line in lines], expected)
+
+
+def test_outliers_do_not_set_the_axes_of_action_space():
+    actions = np.random.default_rng(0).random((200, 3))
+    actions[:2] = 1e4
+    ax = plots.action_space(actions, np.zeros(200), ax=Figure().subplots())
+    assert 0.9 < ax.get_xlim()[1] < 1.2 and ax.get_title("right") == "2 beyond the axes"

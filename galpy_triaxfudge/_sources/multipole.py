@@ -10,7 +10,7 @@ from scipy.special import poch, roots_legendre
 
 from .. import _galpy
 from .._core import Array, Source
-from .._sources.vectorised import legendre_row
+from .vectorised import legendre_row
 
 # In ln r; and of the quadrature in each step.
 STEP = 0.1

@@ -6,7 +6,7 @@ from galpy import potential
 from galpy.orbit import Orbit
 from scipy.spatial.transform import Rotation
 
-from galpy_triaxfudge._galaxy.poisson import Multipole, even_terms, harmonics
+from galpy_triaxfudge._sources.multipole import Multipole, even_terms, harmonics
 
 LMAX = 8
 KNOWN = potential.TriaxialHernquistPotential(amp=2.0, a=1.0, b=0.85, c=0.7, glorder=400)

@@ -1,0 +1,1 @@
+"""From a simulation's particles to a frame and a smooth potential."""
