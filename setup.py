@@ -129,9 +129,9 @@ def source_of(name: str) -> str:
 
 
 shared = sorted({f"_kernel.{source_of(name)}" for name in KERNELS})
-modules = translated([*shared, "_kernel.text", "_core.codes"])
+modules = translated([*shared, "_kernel.text", "_kernel.cubes", "_core.codes"])
 kernels = [kernel(name, modules[source_of(name)]) for name in KERNELS]
 setup(
     cmdclass={"build_ext": BuildKernel},
-    ext_modules=[*kernels, modules["text"], modules["codes"]],
+    ext_modules=[*kernels, modules["text"], modules["cubes"], modules["codes"]],
 )

@@ -19,6 +19,8 @@ NAMES = [
     "invariants",
     "tori",
     "bars",
+    "cubes",
+    "snapshots",
     "fits",
     "catalogues",
     "figures",

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from . import diagnostics, models, plots
 from ._catalogue.tables import add_actions
 from ._core import BarFamily, OrbitClass, Regularity, Status
+from ._df.cube import Cube
 from ._fitting.result import PotentialFit
 from ._snapshots.snapshot import Snapshot
 from ._solvers.classes import (
@@ -39,6 +40,7 @@ _ON_DEMAND = {
 
 __all__ = [
     "BarFamily",
+    "Cube",
     "FlattenedNFWPotential",
     "OrbitClass",
     "PotentialFit",

@@ -8,7 +8,7 @@ from ._plots.actions import action_space, along_orbit, energy_surface
 from ._plots.fits import fit_errors, fit_residuals
 from ._plots.foci import closed_loop_scatter, foci
 from ._plots.galaxy import axis_ratios, convergence
-from ._plots.maps import density_map, projected_map
+from ._plots.maps import density_map, kinematics, projected_map
 from ._plots.sections import surface_of_section
 from ._plots.snapshots import snapshot_density
 from ._plots.verdicts import census, frequency_map, island
@@ -27,6 +27,7 @@ __all__ = [
     "foci",
     "frequency_map",
     "island",
+    "kinematics",
     "projected_map",
     "snapshot_density",
     "surface_of_section",

@@ -1,7 +1,9 @@
 """The galpy class for any f(J): it converts arguments and units, and leaves the rest to others."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from galpy.orbit import Orbit
@@ -11,11 +13,14 @@ from .._core import Array
 from .._solvers.arguments import check_count, read_stars, to_cylindrical
 from .._solvers.base import Solver
 from .._solvers.columns import read_natural
+from .._solvers.units import Scales
 from .._sources.inputs import Number, Numbers, Scale
 from .cubature import check_tolerance
+from .cube import Cube, cube_of, read_edges, read_psf
 from .local import LocalModel, at_finite_points, chosen, read_points
 from .mass import action_space_mass, phase_space_mass
 from .moments import DENSITY
+from .observing import FieldSize, WeightedSample, observe
 from .phase_space import Function, Odd, PhaseSpace, read_odd_parts
 from .projection import project, sky_frame
 from .sampling import draw
@@ -27,6 +32,17 @@ class Projection(NamedTuple):
     surface_density: Array
     mean_velocity: Array
     dispersion: Array
+
+
+def _read_view(inclination: Number, azimuth: Number, scales: Scales) -> Array:
+    angles = read_points(scales, inclination=(inclination, "angle"), azimuth=(azimuth, "angle"))
+    if angles.ndim > 1 or not np.isfinite(angles).all():
+        raise ValueError("inclination and azimuth must each be one finite angle.")
+    return angles
+
+
+# Each model's latest sample. It is large, so it stays out of the model and its pickles.
+_OBSERVED: WeakKeyDictionary["triaxialActiondf", WeightedSample] = WeakKeyDictionary()
 
 
 class triaxialActiondf(LocalModel):
@@ -224,11 +240,7 @@ class triaxialActiondf(LocalModel):
         """
         scales = self._scales(**units)
         tol = check_tolerance(tol)
-        view = dict(inclination=(inclination, "angle"), azimuth=(azimuth, "angle"))
-        angles = read_points(scales, **view)
-        if angles.ndim > 1 or not np.isfinite(angles).all():
-            raise ValueError("inclination and azimuth must each be one finite angle.")
-
+        angles = _read_view(inclination, azimuth, scales)
         find = partial(
             project, self._space_within(tol), self._profile, frame=sky_frame(*angles), tol=tol
         )
@@ -236,6 +248,69 @@ class triaxialActiondf(LocalModel):
         kinds = ("surface density", "velocity", "velocity")
         pair = [Projection(*map(scales.output, np.moveaxis(part, -1, 0), kinds)) for part in found]
         return chosen(pair, return_error)
+
+    def observe(
+        self,
+        x_edges: Numbers,
+        y_edges: Numbers,
+        v_edges: Numbers,
+        inclination: Number = 0.0,
+        azimuth: Number = 0.0,
+        psf: Number | Sequence[tuple[float, Number]] | None = None,
+        tol: float = 1e-2,
+        *,
+        seed: int = 0,
+        **units: Any,
+    ) -> Cube:
+        """Return the mass in cells of position on the sky and line-of-sight velocity.
+
+        Another view of the same field reuses the stars of the last, and so is much quicker.
+
+        Parameters
+        ----------
+        x_edges, y_edges, v_edges : 1-D array or Quantity
+            The cells' edges, on the axes of `project`. Velocities are away from the observer.
+        inclination, azimuth : float or Quantity, optional
+            As for `project`.
+        psf : float, Quantity or list of pairs, optional
+            A Gaussian's dispersion, as a length; or a list of (weight, dispersion).
+        tol : float, optional
+            The relative error to aim for in the mass of a pixel. Single cells have larger ones.
+        seed : int, optional
+            Another seed gives an independent estimate.
+        **units
+            As for `moments`.
+
+        Returns
+        -------
+        Cube
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import galpy_triaxfudge as tf
+        >>> aA = tf.actionAngleTriaxialStaeckelFudge(tf.models.sanders_binney_2015())
+        >>> df = tf.triaxialPowerLawdf(aA, J0=0.5, p=-5.0, odd=0.8)
+        >>> cube = df.observe([-1, 0, 1], [-1, 1], np.linspace(-2, 2, 21), 1.5, tol=0.05)
+        >>> print(np.sign(cube.gauss_hermite()["v"].data))
+        [-1.  1.]
+        """
+        scales = self._scales(**units)
+        space = self._space_within(tol)
+        angles = _read_view(inclination, azimuth, scales)
+        blur = read_psf(psf, scales)
+        edges = [
+            read_edges(x_edges, "length", "x_edges", scales),
+            read_edges(y_edges, "length", "y_edges", scales),
+            read_edges(v_edges, "velocity", "v_edges", scales),
+        ]
+
+        field = FieldSize.of(edges[0], edges[1], blur[0] @ blur[1])
+        seed = check_count(seed, "seed", 0)
+        sample = _OBSERVED.get(self)
+        if not (sample and sample.space is space and (sample.field, sample.seed) == (field, seed)):
+            sample = _OBSERVED[self] = WeightedSample(space, self._profile, field, seed)
+        return cube_of(observe(sample, edges, sky_frame(*angles), blur, tol), edges, angles, scales)
 
     def sample(
         self, n: int = 1, seed: Any = None, *, rmin: Any = None, rmax: Any = None, **units: Any

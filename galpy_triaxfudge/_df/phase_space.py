@@ -21,6 +21,7 @@ class PhaseDensity(NamedTuple):
     odd: Array | None  # it changes sign with the velocity
     orbit_class: Array
     actions: Array  # (3, stars)
+    axis: Array  # (stars,)
 
     @property
     def total(self) -> Array:
@@ -108,7 +109,7 @@ class PhaseSpace:
             even = np.where(found.status == Status.UNBOUND, 0.0, np.nan)
             even[known] = even_part(self.f, actions[:, known])
         if not self.odd_parts:
-            return PhaseDensity(even, None, orbit_class, actions)
+            return PhaseDensity(even, None, orbit_class, actions, found.axis)
 
         odd = np.zeros_like(even)
         for about, part in self.odd_parts.items():
@@ -118,13 +119,13 @@ class PhaseSpace:
             if not good.all():
                 raise _complaint("odd", values, good, actions[:, loops], "no larger than f")
             odd[loops] = values * found.sense[loops]
-        return PhaseDensity(even, odd, orbit_class, actions)
+        return PhaseDensity(even, odd, orbit_class, actions, found.axis)
 
     def at(self, x: Array, v: Array) -> PhaseDensity:
         """Return f at Cartesian ``x`` and ``v``, each of shape (3, ...)."""
         shape = v.shape[1:]
         rows = [row.reshape(-1) for row in (*np.broadcast_to(x, v.shape), *v)]
         xv, _ = principal(self.gravity, rows)
-        even, odd, orbit_class, actions = self.at_stars(xv)
+        even, odd, orbit_class, actions, axis = self.at_stars(xv)
         odd = None if odd is None else odd.reshape(shape)
-        return PhaseDensity(even.reshape(shape), odd, orbit_class.reshape(shape), actions)
+        return PhaseDensity(even.reshape(shape), odd, orbit_class.reshape(shape), actions, axis)

@@ -26,6 +26,11 @@ def sky_frame(inclination: float, azimuth: float) -> Array:
     return np.array([X, Y, [sin_i * cos_a, sin_i * sin_a, cos_i]])
 
 
+def require_finite_surface_density(profile: Profile) -> None:
+    if profile.end_slopes[1] < LEAST_SLOPE - 2.0:
+        raise ValueError("The surface density diverges: the density must fall faster than 1 / r.")
+
+
 def _depths(profile: Profile, radius: float, u: Array) -> tuple[Array, Array]:
     """Return places on a line of sight that follow the profile, and the length for a unit of u."""
     radius = max(radius, np.exp(profile.log_r[0]))
@@ -41,8 +46,7 @@ def project(
     space: PhaseSpace, profile: Profile, sky: Array, frame: Array, tol: float
 ) -> tuple[Array, Array]:
     """Return surface density, mean velocity and dispersion at the points (2, n), and errors."""
-    if profile.end_slopes[1] < LEAST_SLOPE - 2.0:
-        raise ValueError("The surface density diverges: the density must fall faster than 1 / r.")
+    require_finite_surface_density(profile)
 
     def stars(items: Array, u: Array) -> tuple[Array, Array, Array]:
         lines = [_depths(profile, radius, u[3]) for radius in np.hypot(*sky[:, items])]

@@ -1,21 +1,23 @@
 """Density from f, potential from density, new foci, and again (Sanders & Evans 2015)."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from .._core import Array, Source
+from .._core import ActionFinder, Array, Source
 from .._df.mass import action_space_mass
 from .._df.phase_space import Function, PhaseSpace
-from .._df.radial import measure_profile
+from .._df.radial import Profile, measure_profile
 from .._gravity.sampler import quiet
 from .._methods.prepared import Prepared, prepare
 from .._methods.rule import Effort
 from .._solvers.backend import Backend
 from .._sources.multipole import Multipole
 from .density import AXES, Density, Resolution, axis_ratios, choose_spheres
+from .shaping import MOST_MISS, Order, weighted
 
 LEVELS = [
     Resolution(4, 20, 256),
@@ -32,9 +34,9 @@ RIDGE = 1e-2
 MOST_GAIN = 10.0
 SETTLED = 3.0  # times tol: the most by which the extrapolation may still move the model
 JUDGED = np.array([0.05, 0.2, 0.5, 0.8])  # shares of the mass, at whose radii changes are measured
-MARGINS = np.array(
-    [-12.0, 7.0]
-)  # in ln r: Poisson's equation is solved this far beyond the spheres
+# In ln r: Poisson's equation is solved this far beyond the spheres.
+MARGINS = np.array([-12.0, 7.0])
+HOPELESS = 0.04  # a finer grid will not help a model that misses its ordered shape by this much
 CHECK_VELOCITIES = 4  # times those of the grid
 SAME = 1e-8  # of the potential, on axes that are alike
 
@@ -51,6 +53,7 @@ class Step(NamedTuple):
     multipole: Multipole
     prepared: Prepared
     densities: list[Density]
+    weights: Array  # zeta and eta, of the first component
     amplitudes: Array  # these scale each f to its mass
     mass_ratios: Array  # of each f's mass in phase space to that in action space
     potential_change: float
@@ -116,20 +119,52 @@ def _extrapolate(past: list[tuple[list[Density], list[Density]]]) -> list[Densit
     return [each.scaled(old.mass / each.mass) for each, old in zip(mixed, last, strict=True)]
 
 
-def iterate(
-    functions: Sequence[Function],
-    masses: Array,
-    start: Backend,
-    fixed: Sequence[Source],
-    frame: Array,
-    tol: float,
-    maxiter: int,
-) -> Iterator[Step]:
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """What a model is to be made of. The ``order`` concerns its first component."""
+
+    functions: Sequence[Function]
+    masses: Array
+    fixed: Sequence[Source]
+    frame: Array
+    order: Order | None
+
+
+class _Response(NamedTuple):
+    """What each f comes to in one potential."""
+
+    weights: Array
+    spaces: list[Unsearched]
+    profiles: list[Profile]
+
+    @classmethod
+    def of(cls, recipe: Recipe, finder: ActionFinder, threads: int) -> "_Response":
+        spaces = [Unsearched(f, {}, finder, threads) for f in recipe.functions]
+        weights = np.ones(2)
+        if recipe.order:
+            recipe.order.adjust(spaces[0], recipe.frame)
+            weights = np.exp(recipe.order.log_weights)
+            spaces[0] = replace(spaces[0], f=partial(weighted, spaces[0].f, *weights))
+        return cls(weights, spaces, [measure_profile(space) for space in spaces])
+
+    def densities(self, grids: list[Array], frame: Array, level: Resolution) -> list[Density]:
+        parts = zip(self.spaces, self.profiles, grids, strict=True)
+        return [Density.measure(*part, frame, level) for part in parts]
+
+    def mismatch(self, densities: list[Density], frame: Array, level: Resolution) -> float:
+        count = CHECK_VELOCITIES * level.velocities
+        checks = zip(densities, self.spaces, self.profiles, strict=True)
+        return max(each.mismatch(space, profile, frame, count) for each, space, profile in checks)
+
+
+def iterate(recipe: Recipe, start: Backend, tol: float, maxiter: int) -> Iterator[Step]:
     """Yield the steps that follow the first guess, until one is settled or ``maxiter`` are done."""
+    frame = recipe.frame
     effort = Effort.within(min(tol, ROUGHEST))
     prepared = start.prepared
     threads = start.thread_count
-    exact = [action_space_mass(PhaseSpace(f, {}, start.finder, threads)) for f in functions]
+    exact = [action_space_mass(PhaseSpace(f, {}, start.finder, threads)) for f in recipe.functions]
+
     levels = list(LEVELS)
     regrid = True
     given: list[Density] = []
@@ -139,39 +174,52 @@ def iterate(
         if given:
             multipole = _solve(given, frame)
             with quiet():
-                prepared = prepare([multipole, *fixed], trust_table=False)
-        finder = prepared.finder(start.foci, effort)
-        spaces = [Unsearched(f, {}, finder, threads) for f in functions]
-        profiles = [measure_profile(space) for space in spaces]
+                prepared = prepare([multipole, *recipe.fixed], trust_table=False)
+
+        response = _Response.of(recipe, prepared.finder(start.foci, effort), threads)
         if regrid:
-            grids = [choose_spheres(each, level.spheres) for each in profiles]
+            grids = [choose_spheres(each, level.spheres) for each in response.profiles]
             past = []
-        parts = list(zip(spaces, profiles, grids, strict=True))
-        raw = [Density.measure(*part, frame, level) for part in parts]
+        raw = response.densities(grids, frame, level)
         totals = np.array([each.mass for each in raw])
-        found = list(map(Density.scaled, raw, masses / totals))
+        found = list(map(Density.scaled, raw, recipe.masses / totals))
+        miss = recipe.order.miss(recipe.order.measure(found[0])) if recipe.order else 0.0
         if not given:
             given = found
             continue
+
         changes = _changes(given, found, frame)
         past = past if regrid else [*past[-MEMORY:], (given, found)]
         mixed = _extrapolate(past) if len(past) > 1 else found
-        first = level == LEVELS[0]
-        aim = max(tol, COARSE_TOL) if first else tol
-        mismatch = np.nan
+        regrid = changes[0] > NEAR
+
+        aim = max(tol, COARSE_TOL) if level == LEVELS[0] else tol
         settled = len(past) > 1 and max(changes) < aim
         settled = settled and max(_changes(given, mixed, frame)) < SETTLED * aim
-        regrid = changes[0] > NEAR
-        if settled:
-            count = CHECK_VELOCITIES * level.velocities
-            checks = zip(raw, spaces, profiles, strict=True)
-            mismatch = max(each.mismatch(f, guide, frame, count) for each, f, guide in checks)
-            if len(levels) > 1 and (aim > tol or mismatch > allowed_mismatch(tol)):
-                levels = levels[1:]
-                settled = False
-                regrid = True
-        scalings = masses / totals, totals / exact
-        yield Step(multipole, prepared, found, *scalings, *changes, mismatch, level.lmax, settled)
+        if recipe.order and miss > 0.5 * MOST_MISS:
+            settled = settled and recipe.order.is_stuck
+        mismatch = response.mismatch(raw, frame, level) if settled else np.nan
+        is_too_coarse = aim > tol or mismatch > allowed_mismatch(tol)
+        if settled and is_too_coarse and len(levels) > 1 and miss < HOPELESS:
+            levels = levels[1:]
+            settled = False
+            regrid = True
+
+        mass_ratios = totals / exact
+        mass_ratios[0] *= response.weights.prod()
+        yield Step(
+            multipole=multipole,
+            prepared=prepared,
+            densities=found,
+            weights=response.weights,
+            amplitudes=recipe.masses / totals,
+            mass_ratios=mass_ratios,
+            potential_change=changes[0],
+            shape_change=changes[1],
+            mismatch=mismatch,
+            lmax=level.lmax,
+            settled=settled,
+        )
         if settled:
             return
         given = mixed

@@ -1,6 +1,6 @@
 """The public class: arguments, units, and what must be said about the result."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import cast
@@ -12,12 +12,13 @@ from galpy.potential import CompositePotential
 from galpy.util import conversion
 
 from .. import _galpy
-from .._core import Array
+from .._core import Array, Shape, Symmetry
 from .._df.actiondf import triaxialActiondf
 from .._df.mass import MOST_DISCREPANCY
-from .._df.phase_space import Function
+from .._df.phase_space import Function, Odd, read_odd_parts
 from .._progress import Progress
 from .._solvers.arguments import check_count, check_tolerance
+from .._solvers.backend import Backend
 from .._solvers.base import Tabulated, backend_of
 from .._solvers.classes import actionAngleTriaxialStaeckelFudge as Fudge
 from .._solvers.columns import read_natural
@@ -26,8 +27,9 @@ from .._sources.components import components_of, private_copy, terms_of
 from .._sources.gala import with_gala_converted
 from .._sources.inputs import Number, Numbers, Potentials, Scale
 from .density import axis_ratios
-from .iteration import JUDGED, Step, allowed_mismatch, iterate, principal_axes
+from .iteration import JUDGED, Recipe, Step, allowed_mismatch, iterate, principal_axes
 from .particles import centred
+from .shaping import MOST_MISS, Order, weighted
 from .tails import without_rounding
 
 ALIKE = 0.02  # axes whose ratio is this near to one are equal
@@ -37,6 +39,55 @@ PAIRS = "long and middle", "middle and short"
 
 def _scaled(amplitude: float, f: Function, *actions: Array) -> Array:
     return amplitude * f(*actions)
+
+
+def _final(f: Function, amplitude: float, weights: Array) -> Function:
+    return partial(_scaled, amplitude, partial(weighted, f, *weights))
+
+
+def _final_odd(odd: Odd, amplitude: float, weights: Array) -> Odd:
+    """An odd part that is a function is weighted and scaled just as f is."""
+    if isinstance(odd, Mapping):
+        return {k: _final(v, amplitude, weights) if callable(v) else v for k, v in odd.items()}
+    return _final(odd, amplitude, weights) if callable(odd) else odd
+
+
+def _read_odd(odd: Sequence[Odd] | None, count: int) -> list[Odd]:
+    if odd is None:
+        return [None] * count
+    if not isinstance(odd, list | tuple | np.ndarray) or len(odd) != count:
+        raise ValueError(f"odd must be a list with one entry for each of the {count} components.")
+    for each in odd:
+        read_odd_parts(each, Symmetry(Shape.TRIAXIAL))
+    return list(odd)
+
+
+def _read_shape(shape: Sequence[Number] | None, scales: Scales) -> Order | None:
+    if shape is None:
+        return None
+    rule = "shape must be (a, b/a, c/a), with a > 0 and 0 < c/a <= b/a <= 1"
+    if not np.iterable(shape) or len(shape) != 3:
+        raise ValueError(f"{rule}, not {shape!r}.")
+    a = read_natural(shape[0], "length", "a", scales).item()
+    b, c = map(float, shape[1:])
+    if not (0.0 < a < np.inf and 0.0 < c <= b <= 1.0):
+        raise ValueError(f"{rule}, not {shape!r}. The start's axes say which is the long one.")
+    return Order(a, np.array([b, c]))
+
+
+def _require_shape(order: Order, step: Step) -> None:
+    ratios = axis_ratios(step.densities[:1], np.array([order.a]))[0]
+    if np.isnan(ratios).any():
+        raise ValueError("The shape cannot be met: the first component has next to no mass at a.")
+    if order.miss(ratios) > MOST_MISS:
+        unsettled = "" if step.settled else " It had not converged, so a larger maxiter may help."
+        zeta, eta = step.weights
+        raise ValueError(
+            f"This f cannot reach b/a = {order.ratios[0]:.3g} and c/a = {order.ratios[1]:.3g}. The "
+            f"nearest shape that was found has b/a = {ratios[0]:.3f} and c/a = {ratios[1]:.3f}, "
+            f"with zeta = {zeta:.3g} and eta = {eta:.3g}. Try a smaller a, an f with a softer "
+            f"cusp, or a more triaxial start.{unsettled}"
+        )
 
 
 def _read_mass(mass: Number, scales: Scales) -> float:
@@ -101,6 +152,11 @@ class SelfConsistentModel:
         Scales for physical units, which are on if both are given or if a mass is a Quantity.
     maxiter : int, optional
         The most iterations.
+    shape : (float or Quantity, float, float), optional
+        ``(a, b/a, c/a)`` of the first component's density contour that meets the long axis at
+        ``a``. The weights of J_mu and J_nu in that component's f are adjusted to give it.
+    odd : list, optional
+        Rotation: for each component, None or an ``odd`` as for `triaxialActiondf`.
 
     Attributes
     ----------
@@ -108,6 +164,9 @@ class SelfConsistentModel:
         The total: galpy's ``MultipoleExpansionPotential``, plus ``fixed``.
     dfs : list of triaxialActiondf
         The components in that potential. Their masses and densities count natural units of mass.
+    weights : (float, float)
+        zeta and eta: the first component is ``f(J_lambda, zeta J_mu, eta J_nu)``. Without a
+        ``shape`` both are 1.
     converged : bool
     history : QTable
         For each ``iteration``: ``potential_change``, ``shape_change``, the ``half_mass_radius``
@@ -117,7 +176,7 @@ class SelfConsistentModel:
     Raises
     ------
     ValueError
-        If an f has infinite mass.
+        If an f has infinite mass, or cannot reach the ``shape``. The message gives the nearest.
 
     Examples
     --------
@@ -138,6 +197,8 @@ class SelfConsistentModel:
         vo: Scale = None,
         *,
         maxiter: int = 40,
+        shape: Sequence[Number] | None = None,
+        odd: Sequence[Odd] | None = None,
     ) -> None:
         pairs = list(components) if np.iterable(components) else []
         if not pairs or not all(
@@ -147,7 +208,9 @@ class SelfConsistentModel:
 
         tol = check_tolerance(tol)
         maxiter = check_count(maxiter, "maxiter", 1)
+        odds = _read_odd(odd, len(pairs))
         ro, vo = parse_scales(ro, vo)
+
         both = with_gala_converted(private_copy([start, [] if fixed is None else fixed]), ro, vo)
         guess, others = (list(terms_of(each)) for each in cast(list, both))
         sources = components_of(guess)
@@ -162,11 +225,41 @@ class SelfConsistentModel:
         self._masses = np.array([_read_mass(mass, scales) for _, mass in pairs])
         functions = [without_rounding(f, backend.gravity.grid.action_scale) for f, _ in pairs]
         frame, distinct = principal_axes(backend.prepared, sources)
+        order = _read_shape(shape, scales)
+        recipe = Recipe(functions, self._masses, fixed_sources, frame, order)
+        step = self._iterate(recipe, backend, tol, maxiter)
+        if order:
+            _require_shape(order, step)
+
+        self.converged = bool(step.settled)
+        self.weights = tuple(step.weights.tolist())
+        self._densities = step.densities
+        self._rotates = [bool(each) for each in odds]
+        own = step.multipole.for_galpy()
+        _galpy.copy_scales(aA, own)
+        if scales.physical:
+            own.turn_physical_on(ro=ro, vo=vo)
+
+        self.potential = CompositePotential([own, *others]) if others else own
+        aA = Fudge(Tabulated(self.potential, step.prepared), delta="fit", ro=ro, vo=vo)
+        self.dfs = []
+        for index, (f, own_odd) in enumerate(zip(functions, odds, strict=True)):
+            scaling = step.amplitudes[index], np.ones(2) if index else step.weights
+            self.dfs.append(
+                triaxialActiondf(_final(f, *scaling), aA, _final_odd(own_odd, *scaling))
+            )
+
+        if order:  # axes that were ordered to be equal are no surprise
+            b, c = order.ratios
+            distinct &= np.array([b, c / b]) < 1.0 - 2.0 * ALIKE
+        for complaint in _complaints(step, distinct, tol):
+            _galpy.warn(complaint, stacklevel=2)
+
+    def _iterate(self, recipe: Recipe, start: Backend, tol: float, maxiter: int) -> Step:
+        """Fill the history, and return the last step."""
         rows: list[tuple[float, ...]] = []
         with Progress("Iterating", maxiter) as progress:
-            for step in iterate(
-                functions, self._masses, backend, fixed_sources, frame, tol, maxiter
-            ):
+            for step in iterate(recipe, start, tol, maxiter):
                 radius = step.densities[np.argmax(self._masses)].radii(np.array([0.5]))
                 changes = step.potential_change, step.shape_change
                 shape = axis_ratios(step.densities, radius)[0]
@@ -177,19 +270,7 @@ class SelfConsistentModel:
         self.history = QTable(rows=rows, names=["iteration", *names.split(), "density_mismatch"])
         radii = self.history["half_mass_radius"].value
         self.history["half_mass_radius"] = self._scales.output(radii, "length")
-        self.converged = bool(step.settled)
-        self._densities = step.densities
-        own = step.multipole.for_galpy()
-        _galpy.copy_scales(aA, own)
-        if scales.physical:
-            own.turn_physical_on(ro=ro, vo=vo)
-
-        self.potential = CompositePotential([own, *others]) if others else own
-        aA = Fudge(Tabulated(self.potential, step.prepared), delta="fit", ro=ro, vo=vo)
-        scalings = zip(step.amplitudes, functions, strict=True)
-        self.dfs = [triaxialActiondf(partial(_scaled, *pair), aA=aA) for pair in scalings]
-        for complaint in _complaints(step, distinct, tol):
-            _galpy.warn(complaint, stacklevel=2)
+        return step
 
     def axis_ratios(self, a: Numbers, component: int | None = None) -> Array:
         """Return b/a and c/a of the density contours that meet the long axis at ``a``.
@@ -257,16 +338,16 @@ class SelfConsistentModel:
             counts = 1 + np.diff(
                 np.round(spare * np.cumsum([0.0, *masses]) / masses.sum()).astype(int)
             )
-        elif (
-            counts := np.array([check_count(k, "n", 1) for k in np.ravel(n)])
-        ).size != masses.size:
+        else:
+            counts = np.array([check_count(k, "n", 1) for k in np.ravel(n)])
+        if counts.size != masses.size:
             raise ValueError(f"n must be one number, or {masses.size}: one for each component.")
 
         parts = []
-        for df, count in zip(self.dfs, counts, strict=True):
+        for df, count, rotates in zip(self.dfs, counts, self._rotates, strict=True):
             o = df.sample(count, random, use_physical=False)
             xv = np.reshape([o.x(), o.y(), o.z(), o.vx(), o.vy(), o.vz()], (2, 3, count))
-            parts.append(centred(*xv.swapaxes(1, 2)))
+            parts.append(centred(*xv.swapaxes(1, 2), rotates=rotates))
 
         columns = list(map(scales.output, np.vstack(parts).T, ["length"] * 3 + ["velocity"] * 3))
         unit = conversion.mass_in_msol(scales.vo, scales.ro) * u.Msun if scales.physical else 1.0

@@ -47,6 +47,8 @@ from_sky = _build.from_sky
 sum_waves = _build.sum_waves
 to_galpy_convention = _build.to_galpy_convention
 to_principal = _build.to_principal
+Edges = _load("cubes").Edges
+deposit = _load("cubes").deposit
 read_reals = _load("text").read_reals
 spell_rows = _load("text").spell_rows
 
