@@ -275,7 +275,7 @@ class triaxialActiondf(LocalModel):
         psf : float, Quantity or list of pairs, optional
             A Gaussian's dispersion, as a length; or a list of (weight, dispersion).
         tol : float, optional
-            The relative error to aim for in the mass of a pixel. Single cells have larger ones.
+            The relative error to aim for in a typical pixel's mass. Single cells have larger ones.
         seed : int, optional
             Another seed gives an independent estimate.
         **units

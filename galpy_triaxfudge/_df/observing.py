@@ -30,8 +30,7 @@ ROUND_POINTS = STREAMS * STREAM_POINTS
 MOST_ROUNDS = 1024
 KEPT_ROUNDS = 128  # of some two megabytes each
 LEAST_POINTS = 100.0  # over tol squared, so that a few large pixels still get smooth profiles
-JUDGED_PIXELS = 0.75  # the share of the pixels that must meet tol
-FAINT = 1e-3  # of the brightest pixel: a fainter one need not
+FAINT = 1e-3  # of the brightest pixel: a fainter one is not judged
 TURNS = 4  # of each star, about an axis of symmetry
 ISOTROPIC_TURNS = 24  # for a model that looks the same from every side
 SAME_F = 1e-9
@@ -153,14 +152,14 @@ def _images(
 
 
 def _pixel_error(cubes: Array) -> float:
-    """Return the relative error of mass that most pixels are within."""
+    """Return the median of the pixels' relative errors in mass."""
     images = cubes.sum(axis=3)
     mean = images.mean(axis=0)
     bright = mean > FAINT * mean.max()
     if not bright.any():
         return 0.0
     errors = images.std(axis=0, ddof=1)[bright] / mean[bright] / np.sqrt(STREAMS)
-    return float(np.quantile(errors, JUDGED_PIXELS))
+    return float(np.median(errors))
 
 
 def observe(

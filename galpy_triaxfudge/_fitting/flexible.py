@@ -114,7 +114,8 @@ def fit_f(
         for share in 0.25 ** np.arange(12):
             new_height, trial = evaluate(coefficients + share * step)
             if new_height > height:
-                height, best = new_height, trial
+                height = new_height
+                best = trial
                 break
         if not gradient @ step > SETTLED or best is not trial:
             break

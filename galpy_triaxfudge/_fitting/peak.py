@@ -10,14 +10,16 @@ from .trials import Trial, Trials
 
 MOST_CLIMBS = 30
 # Steps for differences are so many errors long, within these shares of a parameter's scale.
-STEP_ERRORS, STEP_SHARES = 2.0, (0.004, 0.08)
+STEP_ERRORS = 2.0
+STEP_SHARES = (0.004, 0.08)
 FIRST_STEP = 0.02
 LONGEST_MOVE = 0.2  # of a parameter's scale, in one climb
 SETTLED = 0.3  # errors
 OUTLIER = 5.0  # times the rms: a larger score is a jump of the fudge, and is clipped
 # A parameter is not constrained if its error is this many times its scale. It is not either if
 # the parameters before it leave less than this share of its information.
-UNCONSTRAINED, DEGENERATE = 2.0, 3e-3
+UNCONSTRAINED = 2.0
+DEGENERATE = 3e-3
 
 
 class Peak(NamedTuple):

@@ -18,7 +18,9 @@ from .._solvers.base import Solver, backend_of
 from .peak import OUTLIER, Peak
 from .trials import Trials
 
-POINTS, POINTS_OF_A_DRAW = 16, 6  # on an orbit; a star's draws share the work among them
+# On an orbit; a star's draws share the work among them.
+POINTS = 16
+POINTS_OF_A_DRAW = 6
 PERIODS = 1.9  # that they span, of a circular orbit at the edge of the star's own
 STEP_TOLERANCE = 1e-6
 FAINTEST_DRAW = 1e-3  # of a star's likelihood; a draw with less is not followed
@@ -100,10 +102,12 @@ class Roulette:
         """Return u by [statistic, star]: first for the scores, then for the signs of change."""
         sample = self._trials.sample
         if self._is_exact:
-            solver, shares = self._trials.solver_at(values), np.ones(sample.size)
+            solver = self._trials.solver_at(values)
+            shares = np.ones(sample.size)
         else:
             trial = self._trials.at(values)
-            solver, shares = trial.solver, trial.fitted.draw_shares[self._followed]
+            solver = trial.solver
+            shares = trial.fitted.draw_shares[self._followed]
 
         tracks = self._orbits(solver)
         scores = np.clip(self._scores(tracks) - self._middles, -self._most, self._most)

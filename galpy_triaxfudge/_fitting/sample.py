@@ -13,7 +13,8 @@ from .._solvers.arguments import to_cylindrical
 from .volume import points_like
 
 POINTS_A_STAR = 6  # in the normalisation
-LEAST_POINTS, MOST_POINTS = 2**16, 2**21
+LEAST_POINTS = 2**16
+MOST_POINTS = 2**21
 MOST_LISTED = 8
 
 

@@ -52,7 +52,8 @@ class _Positions:
 
     def draw(self, u: Array) -> Array:
         log_r = np.interp(u[0], np.append(0.0, np.cumsum(self._shares)), self._edges)
-        height, phi = 2.0 * u[1] - 1.0, 2.0 * np.pi * u[2]
+        height = 2.0 * u[1] - 1.0
+        phi = 2.0 * np.pi * u[2]
         across = np.sqrt(1.0 - height**2)
         smooth = np.exp(log_r) * np.array([across * np.cos(phi), across * np.sin(phi), height])
 

@@ -96,7 +96,8 @@ def moved_family(field: Field, axes: Axes, old: LoopFamily) -> LoopFamily | None
     Loops move across the old family's curve of speed against size. So a thin loop, near the
     family's end, keeps its shape and changes its size.
     """
-    sizes, speeds = old.loops.size, old.loops.speed
+    sizes = old.loops.size
+    speeds = old.loops.speed
     if sizes.size < 3:
         return None
     slopes = STEEP * np.gradient(speeds, np.log(sizes))

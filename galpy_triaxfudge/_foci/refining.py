@@ -53,7 +53,8 @@ def on_axis(field: Field, axis: int, sizes: Array) -> tuple[Array, Array]:
     """Return the potential and the squared circular speed on a principal axis."""
     x = np.zeros((3, sizes.size))
     x[axis] = sizes
-    potential, pull = np.empty(sizes.size), np.empty_like(x)
+    potential = np.empty(sizes.size)
+    pull = np.empty_like(x)
     field.evaluate(x**2, potential)
     find_accelerations(field, x, pull)
     return potential, -sizes * pull[axis]
@@ -103,7 +104,8 @@ def refine_loops(
             sizes = size[:, None] * np.exp(np.reshape(along_size, (-1, 1)) * twins)
             speeds = speed[:, None] + np.reshape(along_speed, (-1, 1)) * twins
             found = _quarter_turns(field, axes, sizes.ravel(), speeds.ravel(), duration.repeat(2))
-            values, slopes = found[:, ::2], (found[:, 1::2] - found[:, ::2]) / TWIN_STEP
+            values = found[:, ::2]
+            slopes = (found[:, 1::2] - found[:, ::2]) / TWIN_STEP
 
             change = -values[0] / slopes[0]
             most = MOST_CHANGE / np.maximum(np.abs(along_size), np.abs(along_speed) / speed)

@@ -34,6 +34,7 @@ from .tails import without_rounding
 
 ALIKE = 0.02  # axes whose ratio is this near to one are equal
 INNER = JUDGED[JUDGED <= 0.5]  # a galaxy's outskirts are round in any case
+STEADY = 0.05  # an iteration that changes less shows a shape that can be had
 PAIRS = "long and middle", "middle and short"
 
 
@@ -75,12 +76,18 @@ def _read_shape(shape: Sequence[Number] | None, scales: Scales) -> Order | None:
     return Order(a, np.array([b, c]))
 
 
-def _require_shape(order: Order, step: Step) -> None:
-    ratios = axis_ratios(step.densities[:1], np.array([order.a]))[0]
-    if np.isnan(ratios).any():
-        raise ValueError("The shape cannot be met: the first component has next to no mass at a.")
-    if order.miss(ratios) > MOST_MISS:
-        unsettled = "" if step.settled else " It had not converged, so a larger maxiter may help."
+def _require_shape(order: Order, steps: list[Step]) -> None:
+    def ratios_of(step: Step) -> Array:
+        return axis_ratios(step.densities[:1], np.array([order.a]))[0]
+
+    if order.miss(ratios_of(steps[-1])) > MOST_MISS:
+        nearly_steady = [k for k in steps if max(k.potential_change, k.shape_change) < STEADY]
+        step = min(nearly_steady or steps[-1:], key=lambda k: order.miss(ratios_of(k)))
+        ratios = ratios_of(step)
+        if np.isnan(ratios).any():
+            raise ValueError("The shape cannot be met: the first component has no mass near a.")
+
+        unsettled = " It had not converged, so a larger maxiter may help." * (not steps[-1].settled)
         zeta, eta = step.weights
         raise ValueError(
             f"This f cannot reach b/a = {order.ratios[0]:.3g} and c/a = {order.ratios[1]:.3g}. The "
@@ -227,9 +234,10 @@ class SelfConsistentModel:
         frame, distinct = principal_axes(backend.prepared, sources)
         order = _read_shape(shape, scales)
         recipe = Recipe(functions, self._masses, fixed_sources, frame, order)
-        step = self._iterate(recipe, backend, tol, maxiter)
+        steps = self._iterate(recipe, backend, tol, maxiter)
+        step = steps[-1]
         if order:
-            _require_shape(order, step)
+            _require_shape(order, steps)
 
         self.converged = bool(step.settled)
         self.weights = tuple(step.weights.tolist())
@@ -255,8 +263,9 @@ class SelfConsistentModel:
         for complaint in _complaints(step, distinct, tol):
             _galpy.warn(complaint, stacklevel=2)
 
-    def _iterate(self, recipe: Recipe, start: Backend, tol: float, maxiter: int) -> Step:
-        """Fill the history, and return the last step."""
+    def _iterate(self, recipe: Recipe, start: Backend, tol: float, maxiter: int) -> list[Step]:
+        """Fill the history, and return the steps."""
+        steps = []
         rows: list[tuple[float, ...]] = []
         with Progress("Iterating", maxiter) as progress:
             for step in iterate(recipe, start, tol, maxiter):
@@ -264,13 +273,14 @@ class SelfConsistentModel:
                 changes = step.potential_change, step.shape_change
                 shape = axis_ratios(step.densities, radius)[0]
                 rows.append((len(rows) + 1, *changes, *radius, *shape, step.lmax, step.mismatch))
+                steps.append(step)
                 progress.advance()
 
         names = "potential_change shape_change half_mass_radius b_over_a c_over_a lmax"
         self.history = QTable(rows=rows, names=["iteration", *names.split(), "density_mismatch"])
         radii = self.history["half_mass_radius"].value
         self.history["half_mass_radius"] = self._scales.output(radii, "length")
-        return step
+        return steps
 
     def axis_ratios(self, a: Numbers, component: int | None = None) -> Array:
         """Return b/a and c/a of the density contours that meet the long axis at ``a``.

@@ -24,9 +24,12 @@ from .tabulating import (
 )
 
 # If a table may err by ROUGH, a trial gets a coarser grid, which aims at a share of that.
-ROUGH, ROUGH_SHARE = 4e-5, 0.03
+ROUGH = 4e-5
+ROUGH_SHARE = 0.03
 SLACK = 5.0  # a trial's table may be this many times worse than the grid was meant to be
-CHECKS, PROBES = 300, 48  # random points: for the error, and to recognise a term
+# Random points: for the error, and to recognise a term.
+CHECKS = 300
+PROBES = 48
 REMEMBERED = 16  # terms
 
 

@@ -53,8 +53,10 @@ read_reals = _load("text").read_reals
 spell_rows = _load("text").spell_rows
 
 # The weights of the accelerations, in the order that ``integrator.pxi`` gives.
-_A, _B = DOP853.A, DOP853.B
-_FIFTH, _THIRD = DOP853.E5[:-1], DOP853.E3[:-1]
+_A = DOP853.A
+_B = DOP853.B
+_FIFTH = DOP853.E5[:-1]
+_THIRD = DOP853.E3[:-1]
 _TABLEAU = np.vstack([_A @ _A, _B @ _A, _B, _FIFTH @ _A, _FIFTH, _THIRD @ _A, _THIRD])
 integrate_orbits = partial(_build.integrate_orbits, _TABLEAU, np.ascontiguousarray(DOP853.C))
 

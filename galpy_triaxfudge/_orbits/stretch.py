@@ -20,7 +20,8 @@ LINEAR = 2.0  # the most that a drift may grow, as the stretch doubles, and stil
 # The steps' errors make chaos of their own. Its exponent, per period, is some multiple of the root
 # of the energy that they lose in a period. The multiple grows with that loss, as an orbit becomes
 # eccentric: it was measured to be 1.5 times the loss over the steps' tolerance.
-FALSE_CHAOS, FALSE_CHAOS_LIMITS = 4.0, (30.0, 300.0)
+FALSE_CHAOS = 4.0
+FALSE_CHAOS_LIMITS = (30.0, 300.0)
 PARTED = 0.1  # of the orbit's size; beyond this the distance soon ceases to grow
 
 

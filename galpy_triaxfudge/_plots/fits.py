@@ -12,7 +12,8 @@ from .._sources.inputs import Number
 from .labels import axes_or_current, label
 
 BINS = 20
-CORRECTED, PLAIN = "#0072b2", "#d55e00"
+CORRECTED = "#0072b2"
+PLAIN = "#d55e00"
 QUANTITIES = ("r", "latitude", "azimuth", "speed", "v_r")
 
 

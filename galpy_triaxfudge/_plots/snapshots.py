@@ -32,7 +32,9 @@ def _nodes(span: Span, count: int) -> tuple[Array, Array]:
 
 def _mean_density(snapshot: Snapshot, radii: Span, heights: Span, azimuths: Span) -> float:
     """Return the potential's density, averaged over a cell."""
-    (r, dr), (mu, dmu), (phi, dphi) = _nodes(radii, 2), _nodes(heights, 3), _nodes(azimuths, 2)
+    r, dr = _nodes(radii, 2)
+    mu, dmu = _nodes(heights, 3)
+    phi, dphi = _nodes(azimuths, 2)
     weights = np.einsum("a,b,c->abc", dr * r * r, dmu, dphi)
     total = 0.0
     for (a, b, c), weight in np.ndenumerate(weights):

@@ -174,6 +174,7 @@ class Snapshot:
                 "does this, and so does a warp or a tilted halo.",
                 stacklevel=3,
             )
+
         warp = warp_angle(self.xv[disc], weights[disc]) if disc.any() else 0.0
         if warp > WARPED:
             warn(
