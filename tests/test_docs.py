@@ -15,7 +15,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
     [page for page in PAGES if EXAMPLE.search(page.read_text("utf-8"))],
     ids=lambda page: page.name,
 )
-@pytest.mark.filterwarnings("ignore:Of .* not converged")
+@pytest.mark.filterwarnings("ignore:Of .* not converged", "ignore:Of .* unbound")
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     code = "\n".join(EXAMPLE.findall(page.read_text("utf-8")))
