@@ -49,6 +49,7 @@ if any(name in TARGET for name in ("x86_64", "amd64", "universal2")):
     # macOS enables AVX-512 only when it is first used, so the processor's test never finds it.
     BUILDS += ["avx2"] if MACOS else ["avx2", "avx512"]
 KERNELS = [build + precision for precision in ("", "_single") for build in BUILDS]
+PLAIN = ["_kernel.text", "_kernel.cubes", "_kernel.lines", "_core.codes"]  # built only once
 CHECKED = os.environ.get("GALPY_TRIAXFUDGE_BOUNDSCHECK") == "1"
 
 
@@ -129,9 +130,9 @@ def source_of(name: str) -> str:
 
 
 shared = sorted({f"_kernel.{source_of(name)}" for name in KERNELS})
-modules = translated([*shared, "_kernel.text", "_kernel.cubes", "_core.codes"])
+modules = translated([*shared, *PLAIN])
 kernels = [kernel(name, modules[source_of(name)]) for name in KERNELS]
 setup(
     cmdclass={"build_ext": BuildKernel},
-    ext_modules=[*kernels, modules["text"], modules["cubes"], modules["codes"]],
+    ext_modules=[*kernels, *(modules[name.partition(".")[2]] for name in PLAIN)],
 )

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -355,5 +355,4 @@ class triaxialActiondf(LocalModel):
 
 
 def solver_of(df: triaxialActiondf) -> Solver:
-    assert df._solver is not None
-    return df._solver
+    return cast(Solver, df._solver)

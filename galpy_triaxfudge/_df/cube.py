@@ -60,6 +60,8 @@ class Cube:
         In the model's units. Velocities are away from the observer.
     inclination, azimuth : float
         In radians.
+    physical : bool
+        Whether the edges are in kpc and km/s, rather than in natural units.
 
     Examples
     --------
@@ -78,8 +80,8 @@ class Cube:
     v_edges: Array
     inclination: float
     azimuth: float
+    physical: bool
     _noises: Array = field(repr=False)  # independent draws whose squares sum to the variance
-    _physical: bool = field(repr=False)
 
     def _read_bins(self, bins: Array | None) -> Array:
         shape = self.data.shape[1:]
@@ -142,7 +144,7 @@ class Cube:
         table = QTable()
         for suffix, columns in ("", values.T), ("_error", errors.T):
             for name, column in zip(names, columns, strict=True):
-                has_unit = self._physical and name in ("v", "sigma")
+                has_unit = self.physical and name in ("v", "sigma")
                 table[name + suffix] = column << UNITS["velocity"] if has_unit else column
         return table
 
@@ -173,20 +175,16 @@ class Cube:
             header[f"CRPIX{number}"] = 1.0
             header[f"CRVAL{number}"] = edges[0] + 0.5 * widths.mean()
             header[f"CDELT{number}"] = widths.mean()
-            if self._physical:
+            if self.physical:
                 header[f"CUNIT{number}"] = UNITS[AXES[name]].to_string("fits")
 
         header["INCLIN"] = (self.inclination * u.rad).to_value(u.deg), "[deg] from the z axis"
         header["AZIMUTH"] = (self.azimuth * u.rad).to_value(u.deg), "[deg] galpy's phi"
         header["COMMENT"] = "The mass in each cell, as the distribution function counts it."
-        if not self._physical:
+        if not self.physical:
             header["COMMENT"] = "The axes are in galpy's natural units."
         images = [fits.PrimaryHDU(self.data, header), fits.ImageHDU(self.error, header, "ERROR")]
         fits.HDUList(images).writeto(path, overwrite=overwrite)
-
-
-def is_physical(cube: Cube) -> bool:
-    return cube._physical
 
 
 def cube_of(estimates: Array, edges: list[Array], angles: Array, scales: Scales) -> Cube:
@@ -196,4 +194,4 @@ def cube_of(estimates: Array, edges: list[Array], angles: Array, scales: Scales)
     noises = (estimates - data) / np.sqrt(count * (count - 1.0))
     error = np.linalg.norm(noises, axis=0)
     x, y, v = map(scales.output, edges, AXES.values())
-    return Cube(data, error, x, y, v, angles[0], angles[1], noises, scales.physical)
+    return Cube(data, error, x, y, v, angles[0], angles[1], scales.physical, noises)

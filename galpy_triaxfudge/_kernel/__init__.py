@@ -49,6 +49,8 @@ to_galpy_convention = _build.to_galpy_convention
 to_principal = _build.to_principal
 Edges = _load("cubes").Edges
 deposit = _load("cubes").deposit
+match_lines = _load("lines").match_lines
+read_lines = _load("lines").read_lines
 read_reals = _load("text").read_reals
 spell_rows = _load("text").spell_rows
 

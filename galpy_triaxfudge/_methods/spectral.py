@@ -28,7 +28,9 @@ STEP_TOLERANCES = (1e-9, 5e-8)
 FINER_STEPS = 2e-3
 FINEST_STEPS = 1e-13
 WORTH_A_SECOND_LOOK = 1024
-ROUGH = 1e-4  # with a larger tol, stretches are short enough to hold many at once
+# With a larger tol than this, stretches are no longer than these, and many are held at once.
+ROUGH = 1e-4
+ROUGH_PERIODS = 2048
 # Of the orbit's speed: the push that shows a planar orbit's frequency across its plane.
 NUDGE = 1e-7
 # And that which shows the frequency of libration about a closed orbit.
@@ -65,7 +67,7 @@ class SpectralFinder(RefiningFinder):
     def __init__(self, fudge: FudgeFinder, dynamics: Dynamics, tol: float, periods: float) -> None:
         super().__init__(fudge, dynamics)
         self.tol = tol
-        self.periods = periods
+        self.periods = min(periods, ROUGH_PERIODS) if tol > ROUGH else periods
         self.chunk = 128 if tol > ROUGH else 20
         self.step_tolerance = float(np.clip(STEP_SHARE * tol, *STEP_TOLERANCES))
 

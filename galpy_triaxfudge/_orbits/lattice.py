@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from .._core import Array
+from .._kernel import match_lines
 from .integration import Parities
 from .spectrum import SpectralLines
 
@@ -13,6 +14,7 @@ from .spectrum import SpectralLines
 SET_SIZES = (16, 64, 256, 1024, 4096, 16384, 49152)
 SHARPEST = 1e-4  # of a bin: no frequency is known better
 MOST_CHANCE = 0.2
+QUARTILES = 1.35  # standard deviations
 
 
 def complexity(k: Array, loop: bool, signal: int) -> Array:
@@ -50,24 +52,24 @@ class Matcher:
         self, k: Array, fundamentals: Array, offset: float, sizes: tuple[int, ...]
     ) -> None:
         self.k = k
-        self.sets = []
-        predicted = fundamentals @ k[:, : sizes[-1]] + offset
-        for size in sizes:
-            order = np.argsort(predicted[:size])
-            low, high = predicted[order[[order.size // 4, -order.size // 4]]]
-            self.sets.append((order, predicted[order], order.size / (high - low + 1e-300)))
+        self._predicted = fundamentals @ k[:, : sizes[-1]] + offset
+        self._sizes = np.array(sizes, np.intp)
+
+        # How crowded each set is, from a spread that is the interquartile range of a Gaussian.
+        counts = np.minimum(sizes, self._predicted.size)
+        means, squares = (
+            np.cumsum([self._predicted, self._predicted**2], axis=1)[:, counts - 1] / counts
+        )
+        self._densities = counts / (QUARTILES * np.sqrt(np.abs(squares - means**2)) + 1e-300)
 
     def match(self, lines: SpectralLines, count: int) -> tuple[Array, Array]:
         """Return each line's place in the lattice, and the chance that it is a coincidence."""
-        best = np.zeros(lines.frequency.size, int)
-        least = np.full(lines.frequency.size, np.inf)
-        for order, predicted, density in self.sets:
-            nearest = np.searchsorted(0.5 * (predicted[1:] + predicted[:-1]), lines.frequency)
-            miss = np.abs(predicted[nearest] - lines.frequency) + SHARPEST * 2.0 * np.pi / count
-            chance = miss * density
-            best = np.where(chance < least, order[nearest], best)
-            least = np.minimum(chance, least)
-        return best, least
+        places = np.zeros(lines.frequency.size, np.intp)
+        chances = np.ones(lines.frequency.size)
+        sharpest = SHARPEST * 2.0 * np.pi / count
+        lattice = self._predicted, self._sizes, self._densities
+        match_lines(lines.frequency, *lattice, sharpest, MOST_CHANCE, places, chances)
+        return places, chances
 
 
 def sum_actions(

@@ -11,7 +11,7 @@ from matplotlib.collections import QuadMesh
 from matplotlib.ticker import MaxNLocator
 
 from .._core import Array
-from .._df.cube import Cube, is_physical
+from .._df.cube import Cube
 from .._solvers.arguments import check_count
 from .._solvers.columns import read_natural
 from .._solvers.units import scales_for_call
@@ -172,7 +172,7 @@ def kinematics(cube: Cube, bins: Array | None = None, *, ax: Sequence[Axes] | No
     if axes.size != 5:
         raise ValueError(f"ax must hold five Axes, not {axes.size}.")
 
-    physical = is_physical(cube)
+    physical = cube.physical
     x = np.asarray(cube.x_edges)
     y = np.asarray(cube.y_edges)
     table = cube.gauss_hermite(bins=bins)

@@ -10,7 +10,8 @@ from scipy.special import roots_legendre
 
 from .._core import Array
 from .._snapshots.centre import lengths, mass_quantiles
-from .._snapshots.snapshot import Snapshot, masses_and_scales_of
+from .._snapshots.snapshot import Snapshot
+from .._solvers.units import scales_for_call
 from .labels import axes_or_current, label
 
 BINS = 16
@@ -64,7 +65,8 @@ def snapshot_density(snapshot: Snapshot, *, ax: Axes | None = None) -> Axes:
     >>> pos, vel = np.random.default_rng(0).normal(size=(2, 2000, 3))
     >>> ax = tf.plots.snapshot_density(tf.Snapshot(pos, vel, 1 / 500))
     """
-    masses, scales = masses_and_scales_of(snapshot)
+    masses = snapshot.mass
+    scales = scales_for_call(snapshot.potential)
     x, y, z = np.abs(snapshot.xv[:, :3]).T
     r = lengths(snapshot.xv[:, :3])
     mu = z / np.where(r, r, 1.0)

@@ -1,5 +1,7 @@
 """The centre of the main galaxy, and weights that leave its satellites out."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._core import Array
@@ -14,11 +16,17 @@ SETTLING_STEPS = 20
 SHELL_COUNT = 4000  # particles in each shell that is searched for clumps
 SHELL_LIMITS = (4, 32)
 CELLS = 3  # along each edge of a cube's face
-CLUMP = 3.0  # standard deviations above the opposite cell
+# A clump's cell outweighs the opposite one by so many standard deviations, and by this factor.
+CLUMP = 3.0
+CONTRAST = 1.5
 LARGE_SATELLITE = 0.015  # of the mass
-# Shares of the particles: those within the core and the reach of the weights that refine a centre.
-CORE_SHARE = 0.02
-REACH_SHARE = 0.35
+# Shares of the particles within the core and the reach of the weights that refine a centre: the
+# usual ones, and wider ones that are taken if their error is so many times less.
+REACHES = np.array([[0.02, 0.4], [0.5, 0.97]])
+WORTH_WIDENING = 1.5
+MOST_BALANCED = 500_000  # particles
+LEAST_RESPONSE = 0.01
+STEADY_RESPONSE = 0.5  # steps are no longer than this would make them
 
 
 def lengths(vectors: Array) -> Array:
@@ -87,6 +95,7 @@ def outside_clumps(x: Array, masses: Array) -> Array:
     own, squares = (np.bincount(cells, masses**k, shells * per_shell) for k in (1, 2))
     opposite = np.arange(own.size) ^ 1
     is_clump = own - own[opposite] > CLUMP * np.sqrt(squares + squares[opposite])
+    is_clump &= own > CONTRAST * own[opposite]
     kept = np.divide(own[opposite], own, out=np.ones(own.size), where=is_clump)
     return kept[cells] * (masses > 0.0)
 
@@ -103,21 +112,41 @@ def away_from_clumps(x: Array, masses: Array, smooth_masses: Array) -> Array:
     return smooth_masses * (x @ towards <= 0.0)
 
 
-def refined_centre(xv: Array, shares: Array) -> Array:
+class Centre(NamedTuple):
+    xv: Array
+    error: float  # the rms distance from the true position
+
+
+def _balance_point(xv: Array, shares: Array, core: float, reach: float) -> Centre:
+    position = np.zeros(3)
+    for _ in range(SETTLING_STEPS):
+        offsets = xv[:, :3] - position
+        squares = lengths(offsets) ** 2
+        taper = shares * np.maximum(1.0 - squares / reach**2, 0.0) ** 2
+        weights = taper / (squares + core**2)
+
+        # The weights move with the centre, so the particles pull it back by less than its offset.
+        falls = 1.0 / (squares + core**2) + 2.0 / np.maximum(reach**2 - squares, 1e-9 * reach**2)
+        response = weights @ (1.0 - 2.0 / 3.0 * squares * falls)
+        response = max(response, LEAST_RESPONSE * weights.sum())
+        position += weights @ offsets / max(response, STEADY_RESPONSE * weights.sum())
+
+    velocity = np.average(xv[:, 3:], axis=0, weights=taper)
+    return Centre(np.concatenate([position, velocity]), np.sqrt(weights**2 @ squares) / response)
+
+
+def refined_centre(xv: Array, shares: Array) -> Centre:
     """Return the position and velocity about which the inner particles balance.
 
     Every particle counts alike, as a light one says as much about the centre as a heavy one. The
     ``shares`` leave out the satellites. A weight of 1 / r**2 is the best for a power-law cusp.
+    A flat core has no centre to speak of, so there the weights must reach further.
     """
     r = lengths(xv[:, :3])
-    core, reach = mass_quantiles(r, shares, np.array([CORE_SHARE, REACH_SHARE]))
-    near = r < 1.2 * reach
-    xv = xv[near]
-    shares = shares[near]
-
-    position = np.zeros(3)
-    for _ in range(SETTLING_STEPS):
-        r = lengths(xv[:, :3] - position)
-        taper = shares * np.maximum(1.0 - (r / reach) ** 2, 0.0)
-        position = np.average(xv[:, :3], axis=0, weights=taper / (r * r + core * core))
-    return np.concatenate([position, np.average(xv[:, 3:], axis=0, weights=taper)])
+    found = []
+    for core, reach in mass_quantiles(r, shares, REACHES):
+        near = np.flatnonzero(r < 1.2 * reach)
+        near = near[np.random.default_rng(0).random(near.size) * near.size < MOST_BALANCED]
+        found.append(_balance_point(xv[near], shares[near], core, reach))
+    inner, wide = found
+    return inner if inner.error < WORTH_WIDENING * wide.error else wide

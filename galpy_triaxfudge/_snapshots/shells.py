@@ -80,7 +80,7 @@ class ShellSums:
             asymmetric=_sums(x, masses, shell, count, ASYMMETRIC),
         )
 
-    def asymmetry(self) -> tuple[float, float, float]:
+    def asymmetry(self, centre_error: float) -> tuple[float, float, float]:
         """Return the rms potential that the mirror planes leave out, its noise, and their radius.
 
         The first two are over the squared circular speed, on the sphere where the one most
@@ -96,6 +96,7 @@ class ShellSums:
 
         found = np.linalg.norm(np.sum(reach * self.asymmetric.values, axis=1), axis=1)
         noise = np.sqrt(np.sum(reach**2 * self.asymmetric.variances, axis=(1, 2)))
+        noise = np.hypot(noise, centre_error / radii.ravel() / np.sqrt(3.0))  # a false dipole
         first, last = np.searchsorted(enclosed / enclosed[-1], JUDGED_MASS)
         worst = first + np.argmax((found - NOISE_MARGIN * noise)[first : last + 1])
         return float(found[worst]), float(noise[worst]), radii[worst].item()

@@ -31,6 +31,7 @@ from .shells import ShellSums
 
 LEAST_PARTICLES = 1000
 LEAST_IN_A_DISC = 100
+CENTRINGS = 4
 INNER_DISC = 0.7  # the share of its particles that no warp is likely to have moved
 REAL = 3.0  # times the noise: a greater asymmetry is part of the galaxy
 WARPED = np.radians(2.0)
@@ -77,6 +78,8 @@ class Snapshot:
         x is the longer axis in its plane. Without one they are the long, middle and short axes.
     xv : array of shape (n, 6)
         The particles in the new frame, in natural units, ready for ``solve(xv=)``.
+    mass : array of shape (n,)
+        Their masses, in natural units.
     potential : Potential
         It has three mirror planes in that frame, and galpy integrates it in C.
     asymmetry, noise : float
@@ -112,14 +115,14 @@ class Snapshot:
         is_physical = ro is not None or vo is not None or any(map(has_units, (pos, vel, mass)))
         self._scales = Scales(scales.ro, scales.vo, is_physical)
         speed = read_pattern_speed(pattern_speed, scales) or 0.0
-        self.xv, self._masses = read_particles(pos, vel, mass, scales, LEAST_PARTICLES)
+        self.xv, self.mass = read_particles(pos, vel, mass, scales, LEAST_PARTICLES)
         mask = None if disc is None else read_mask(disc, len(self.xv))
 
         weights = self._find_centre()
         mask = find_disc(self.xv, weights) if mask is None else mask & (weights > 0.0)
         if 0 < mask.sum() < LEAST_IN_A_DISC and disc is not None:
             raise ValueError(f"disc must mark none or at least {LEAST_IN_A_DISC} particles.")
-        clean = away_from_clumps(self.xv[:, :3], self._masses, weights)
+        clean = away_from_clumps(self.xv[:, :3], self.mass, weights)
         self.axes = principal_axes(self.xv, clean, mask, has_bar=bool(speed))
         self._turn(self.xv)
 
@@ -129,27 +132,32 @@ class Snapshot:
             r = lengths(self.xv[:, :3])
             radius = float(mass_quantiles(r[mask], weights[mask], 0.5))
             discs = fit_discs(r, self.xv[:, 2], weights, radius, weights[mask].sum())
-        shells = ShellSums.of(self.xv[:, :3], self._masses, weights)
+        shells = ShellSums.of(self.xv[:, :3], self.mass, weights)
         self.potential = _in_galpy(discs, shells, speed, self._scales)
 
-        self.asymmetry, self.noise, where = shells.asymmetry()
+        self.asymmetry, self.noise, where = shells.asymmetry(self._centre_error)
         self._warn_of_asymmetry(where, mask, weights)
         self._warn_of_units(shells)
 
     def _find_centre(self) -> Array:
         """Centre the particles, and return their masses without the satellites'."""
         x = self.xv[:, :3]
-        massive = slice(None) if self._masses.all() else self._masses > 0.0
-        position = find_centre(x[massive], self._masses[massive])
+        massive = slice(None) if self.mass.all() else self.mass > 0.0
+        position = find_centre(x[massive], self.mass[massive])
         x -= position
         if np.count_nonzero(x.any(axis=1)) < LEAST_PARTICLES // 2:
             raise ValueError("Nearly all the particles are at one point.")
 
-        shares = outside_clumps(x, self._masses)
-        self.centre = refined_centre(self.xv, shares)
-        self.xv -= self.centre
-        self.centre[:3] += position
-        return shares * self._masses
+        # What counts as a clump depends on the centre, so the two are found in turn.
+        self.centre = np.append(position, np.zeros(3))
+        for _ in range(CENTRINGS):
+            shares = outside_clumps(x, self.mass)
+            shift, self._centre_error = refined_centre(self.xv, shares)
+            self.xv -= shift
+            self.centre += shift
+            if np.linalg.norm(shift[:3]) < self._centre_error:
+                break
+        return shares * self.mass
 
     def _settle_on_the_plane(self, disc: Array) -> None:
         """A cold disc fixes the centre's height and vertical speed better than anything else."""
@@ -186,7 +194,7 @@ class Snapshot:
     def _warn_of_units(self, shells: ShellSums) -> None:
         enclosed = np.cumsum(shells.masses) - 0.5 * shells.masses
         virial = shells.masses @ (enclosed * np.exp(-shells.log_r))
-        ratio = self._masses @ lengths(self.xv[:, 3:]) ** 2 / virial
+        ratio = self.mass @ lengths(self.xv[:, 3:]) ** 2 / virial
         if ratio > 1e-20 and not VIRIAL_LIMITS[0] < ratio < VIRIAL_LIMITS[1]:
             warn(
                 f"The particles have {ratio:.2g} times the kinetic energy of equilibrium. Check "
@@ -219,7 +227,3 @@ class Snapshot:
         xv = read_phase_space(pos, vel, self._scales) - self.centre
         self._turn(xv)
         return xv
-
-
-def masses_and_scales_of(snapshot: Snapshot) -> tuple[Array, Scales]:
-    return snapshot._masses, snapshot._scales

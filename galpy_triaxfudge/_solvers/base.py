@@ -179,10 +179,10 @@ class Solver(actionAngle):
         trial._adopt(pot)
         return trial
 
-    def _twin(self) -> "Solver":
+    def _twin(self, **changes: object) -> "Solver":
         """Return a shallow copy. ``copy.copy`` would go through a pickle of the tables."""
         twin = object.__new__(type(self))
-        twin.__dict__ = dict(vars(self))
+        twin.__dict__ = vars(self) | changes
         return twin
 
     def _adopt(self, pot: Potentials) -> None:
@@ -451,12 +451,6 @@ class Solver(actionAngle):
         found = self._run(Wanted.EVERYTHING, args, xv, scales, (delta, convention, order, t))
         return solution_of(found, scales, convention or self._backend.convention)
 
-    def _precise(self) -> "Solver":
-        """Return this solver without the rough numerics of a ``tol``, which spoil differences."""
-        twin = self._twin()
-        twin._backend = self._backend.precise
-        return twin
-
     def _cartesian_stars(
         self, args: Arguments, xv: Numbers | None, t: Numbers | None, scales: Scales
     ) -> tuple[Array, Array | None, tuple[int, ...]]:
@@ -544,7 +538,8 @@ class Solver(actionAngle):
             raise TypeError("parameters must be a dict, such as dict(b=0.9, q=0.8).")
         scales = self._scales(ro, vo, use_physical, None)
         stars, times, shape = self._cartesian_stars(args, xv, t, scales)
-        centre = self._precise().with_potential(model(**parameters))
+        # The rough numerics of a tol would spoil the differences.
+        centre = self._twin(_backend=self._backend.precise).with_potential(model(**parameters))
 
         def backend_for(values: dict[str, Number]) -> Backend:
             return backend_of(centre.with_potential(model(**values))).in_convention(convention)

@@ -196,7 +196,8 @@ class actionAngleTriaxialSpectral(OrbitSolver):
     tol : float, optional
         On the largest error in one action, over the sum of the three.
     periods : float, optional
-        The longest stretch. Below a few hundred, most chaos and many resonances go unseen.
+        The longest stretch. Below a few hundred, most chaos and many resonances go unseen. With a
+        ``tol`` above 1e-4, no more than 2,048 are used.
 
     Examples
     --------

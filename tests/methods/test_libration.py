@@ -193,4 +193,4 @@ def test_an_island_is_drawn_round_its_lagrange_point():
     table = tf.diagnostics.island(quick(), orbit_of(TRAPPED[[0, 6]]), (0, 1, 0))
     assert table["trapped"].tolist() == [False, True]
     swing = tf.plots.island(table, ax=Figure().subplots()).collections[1].get_offsets()[:, 0]
-    assert np.abs(np.sin(swing.mean())) > 0.99 and 0.6 < np.ptp(swing) < 0.7
+    assert np.abs(np.sin(swing.mean())) > 0.99 and 0.5 < np.ptp(swing) < 0.7

@@ -184,3 +184,10 @@ def test_an_off_centre_expansion_is_told_where_to_go():
     moved = potential.RotateAndTiltWrapperPotential(pot=HALO, offset=[0.3, 0.0, 0.4])
     with pytest.raises(ValueError, match=r"off centre by 0\.5.* Snapshot\(pos, vel, mass\)"):
         Fudge(moved)
+
+
+@pytest.mark.parametrize("seed", [0, 6, 9])
+def test_a_flat_core_has_a_centre_and_no_asymmetry(seed):
+    pos, vel = np.random.default_rng(seed).normal(size=(2, 20_000, 3))
+    snap = tf.Snapshot(pos * [1.0, 0.8, 0.6], 0.4 * vel, 1 / 20_000)
+    assert np.linalg.norm(snap.centre[:3]) < 0.04 and snap.asymmetry < 2.5 * snap.noise
