@@ -9,6 +9,7 @@ from importlib.metadata import version
 
 NAMES = [
     "speed",
+    "costs",
     "foci",
     "potentials",
     "classes",

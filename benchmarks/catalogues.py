@@ -39,12 +39,12 @@ def gaia_like(rows: int) -> Table:
 
 def make_file(path: Path, rows: int) -> None:
     frame = gaia_like(rows)
-    if path.suffix == ".csv":
+    if path.name == "100000.csv":
         frame = frame[frame.colnames[:7]].to_pandas()
         frame["note"] = ["x" * 2000, *[""] * (rows - 1)]
         frame.to_csv(path, index=False)
     else:
-        frame.write(path)
+        frame.write(path, format="votable" if path.suffix == ".vot" else None)
 
 
 def measure(label: str, *line: str | Path) -> None:
@@ -96,4 +96,6 @@ def main() -> None:
         time_command(folder, 10_000_000, "--tol", "1e-3")
         time_command(folder, 10_000_000, kind="parquet")
         time_command(folder, 100_000, kind="csv")  # with one cell of 2,000 characters
+        for kind in "fits", "csv", "vot":
+            time_command(folder, 500_000, kind=kind)
         time_dask(folder, 10_000_000)
