@@ -17,7 +17,7 @@ from .._solvers.units import UNITS, Scales
 from .line_profiles import gauss_hermite
 
 HIGHEST_ORDER = 12
-EVEN = 1e-6  # of a cell's width
+EVEN = 1e-3  # of a cell's width
 AXES = {"X": "length", "Y": "length", "VLOS": "velocity"}
 
 

@@ -80,7 +80,7 @@ class WeightedSample:
         self._mixture = anneal(space, self._chart, 6) if space.peaks else None
 
         dimensions = 6 + SPARE * bool(space.peaks)
-        randoms = np.random.default_rng(seed).spawn(STREAMS)
+        randoms = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(STREAMS))
         self._sequences = [qmc.Sobol(dimensions, seed=random) for random in randoms]
         self._kept: dict[int, Round] = {}
         self._lock = Lock()

@@ -93,11 +93,13 @@ def correct(trials: Trials, peak: Peak, seed: int) -> Corrected:
         equilibrium = _equilibrium(roulette.excesses(values), covariance, fitted)
         return Corrected(values, covariance, equilibrium, converged=True)
 
-    steps = np.minimum(STEP * peak.errors, MOST_STEP * parameters.scales)
+    steps = np.minimum(STEP * peak.errors, MOST_STEP * parameters.scales_at(values))
     sums = _Sums(roulette, steps, free)
     measured_at: list[Array] = []
     for _ in range(MOST_MOVES):
-        if all(np.abs(sums.in_steps(values - place)).max() > STRAYED for place in measured_at):
+        distances = [np.abs(sums.in_steps(values - place)).max() for place in measured_at]
+        has_strayed = all(distance > STRAYED for distance in distances)
+        if has_strayed:
             measured_at.append(values)
             for index in np.flatnonzero(free).tolist():
                 for neighbour in parameters.neighbours(values, index, steps[index]):
@@ -105,7 +107,8 @@ def correct(trials: Trials, peak: Peak, seed: int) -> Corrected:
 
         excesses = sums.add(values)
         level, slopes = sums.plane(values)
-        blend = _best_combinations(excesses, slopes, fitted)
+        if has_strayed:  # weights that changed at every move could make the root jump to and fro
+            blend = _best_combinations(excesses, slopes, fitted)
         excesses, level, slopes = (blend @ each for each in (excesses, level, slopes))
 
         influences = np.linalg.solve(slopes[:fitted], excesses[:fitted])

@@ -11,6 +11,7 @@ from .._core import Array
 from .._sources.inputs import Number
 
 Bounds = Mapping[str, tuple[Number | None, Number | None]]
+LEAST_SCALE = 0.2  # of that at the start
 
 
 def _plain(value: Number, unit: Any, name: str) -> float:
@@ -55,6 +56,10 @@ class Parameters:
         """The size of a large change in each."""
         widths = self.high - self.low
         return np.where(self.start, np.abs(self.start), np.where(np.isfinite(widths), widths, 1.0))
+
+    def scales_at(self, values: Array) -> Array:
+        """The same, once the values have moved from the start."""
+        return np.maximum(np.abs(values), LEAST_SCALE * self.scales)
 
     def named(self, values: Array) -> dict[str, Number]:
         pairs = zip(self.names, values.tolist(), self.units, strict=True)

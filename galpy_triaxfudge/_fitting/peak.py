@@ -82,7 +82,7 @@ def find_peak(trials: Trials, start: Trial) -> Peak:
     steps = FIRST_STEP * parameters.scales
     for _ in range(MOST_CLIMBS):
         trials.settle_near(centre)
-        scales = np.maximum(np.abs(centre.values), 0.2 * parameters.scales)
+        scales = parameters.scales_at(centre.values)
         slopes = _slopes(trials, centre, steps)
         information = _information(slopes)
         free = _constrained(information, scales)

@@ -26,7 +26,7 @@ STEP_TOLERANCE = 1e-6
 FAINTEST_DRAW = 1e-3  # of a star's likelihood; a draw with less is not followed
 SIGNS_OF_SHAPE = 4  # the first so many signs of change also help to measure the potential
 SCORE_STEP = 3.0  # of the likelihood's errors, for the derivatives of ln f
-MOST_STEP = 0.12  # of a parameter's scale
+MOST_STEP = 0.35  # of a parameter's scale
 
 
 def _signs_of_change(xv: Array, radius: float, speed: float) -> Array:
@@ -59,8 +59,9 @@ class Roulette:
         )
 
         self._neighbours = []
+        scales = trials.parameters.scales_at(peak.trial.values)
         for index in np.flatnonzero(peak.constrained).tolist():
-            step = min(SCORE_STEP * peak.errors[index], MOST_STEP * trials.parameters.scales[index])
+            step = min(SCORE_STEP * peak.errors[index], MOST_STEP * scales[index])
             pair = trials.parameters.neighbours(peak.trial.values, index, step)
             further = max(pair, key=lambda values: abs(values - peak.trial.values).max())
             self._neighbours.append(trials.at(further))

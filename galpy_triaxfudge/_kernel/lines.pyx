@@ -32,7 +32,8 @@ def read_lines(const double complex[::1] of_x, const double complex[::1] of_v, P
     cdef bint is_real = bins != count
     cdef double sides = 2.0 if is_real else 1.0
     cdef double scale = sides / (count * window_power)
-    cdef double least = 0.0, under, action, left, top, right, shift, height, seen, folds, place, sign
+    cdef double least = 0.0
+    cdef double under, action, left, top, right, shift, height, seen, folds, place, sign
     with nogil:
         for k in range(bins):
             least += faintest * power_of(of_v[k])

@@ -145,6 +145,7 @@ def prepare(
 
     mirrors = None if frame.turns else try_mirrors(frame.sources)
     if mirrors and (not follows_orbits or _is_nothing_to_follow(mirrors)):
+        # This refuses a potential that is too asymmetric, or off centre.
         gravity = prepare_gravity(
             mirrors, trust_table=trust_table, aim=aim, for_orbits=follows_orbits, like=like.gravity
         )
@@ -179,7 +180,7 @@ def _as_if_at_rest(turning: Dynamics) -> tuple[ClosedLoops, Dynamics] | None:
     (gravity,) = turning.parts
     if gravity.rotation[2, 2] < 1.0 - UPRIGHT:
         return None
-    frame = replace(turning.frame, turns=False)
+    frame = replace(turning.frame, turns=False)  # as its tracks will be on the turning axes
     dynamics = TumblingDynamics(gravity, frame, turning.parts, turning.parities)
     return _closed_loops(gravity, signed_gaps(gravity, {})[0]), dynamics
 

@@ -60,7 +60,8 @@ class ResonantFinder(AveragedFinder):
 
         mean.rms_extent, mean.bar_family = self.bar.shapes(tracks, intervals)
         values = self._seen_from_the_bar(samples, intervals)
-        swings = find_swings(*values, self.resonances, self.samples / self.periods)
+        rate = self.samples / self.periods
+        swings = find_swings(*values, self.resonances, rate, self.dynamics.turning)
         mean.resonance = swings.resonance
         mean.libration_action = swings.action
         mean.libration_frequency = swings.frequency / intervals

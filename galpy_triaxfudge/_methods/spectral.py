@@ -49,7 +49,11 @@ def _least_speeds(batch: Batch) -> tuple[Array, Array]:
 
 
 def fudge_means(batch: Batch, tracks: Array, intervals: Array) -> Estimates:
-    """Return the fudge's mean with the orbit's own family; it is MIXED unless they agree."""
+    """Return the fudge's mean, with the orbit's own family.
+
+    Until a verdict replaces them, its error is the plain scatter, and its status is MIXED where the
+    fudge voted for another family.
+    """
     count = min(GUESS_SAMPLES, tracks.shape[2])
     stride = max(tracks.shape[2] // GUESS_SAMPLES - 1, 0) | 1  # odd, to stay centred
     first = (tracks.shape[2] - 1 - stride * (count - 1)) // 2
@@ -150,7 +154,11 @@ class SpectralFinder(RefiningFinder):
     def _verdicts(
         self, batch: Batch, stretch: Stretch, twins: Twins, periods: float
     ) -> tuple[Estimates, Array, Array]:
-        """Return what a stretch shows, its relative error (0 if final), and who needs no more."""
+        """Return what a stretch shows, how to rank that, and which stars need no more.
+
+        The lowest rank stands. It is 0 for a final verdict, infinite for none, and otherwise the
+        series' relative error.
+        """
         is_last = periods >= self.periods
         irregular = stretch.lost | twins.parted | (twins.lyapunov > 0.0)
         irregular |= twins.undecided & is_last
@@ -182,6 +190,6 @@ class SpectralFinder(RefiningFinder):
 
             errors[star] = 0.0 if verdict.is_settled else verdict.relative_error
             is_hopeless = periods >= PATIENCE and errors[star] > min(HOPELESS * self.tol, NO_SERIES)
-            is_hopeless |= periods >= PATIENCE and verdict.libration.is_resolved
-            done[star] |= verdict.is_settled or is_hopeless
+            is_good_enough = periods >= PATIENCE and verdict.libration.is_resolved
+            done[star] |= verdict.is_settled or is_hopeless or is_good_enough
         return found, errors, done

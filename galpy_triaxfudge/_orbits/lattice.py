@@ -25,7 +25,10 @@ def complexity(k: Array, loop: bool, signal: int) -> Array:
 
 @cache
 def allowed_numbers(loop: bool, signal: int, has: Parities) -> Array:
-    """Return the k that symmetry allows a signal, simplest first. A loop's are 1 and 2."""
+    """Return the k that symmetry allows a signal, simplest first.
+
+    A box's signals 0, 1 and 2 are x, y and z. For a loop, signal 1 is x + iy and signal 2 is z.
+    """
     most = (128, 1, 128) if has.axisymmetric else (56, 56, 56)  # an axis forbids overtones
     k = (
         np.indices(2 * np.array(most) + 1, np.int16).reshape(3, -1)

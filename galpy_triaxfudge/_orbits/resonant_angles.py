@@ -16,9 +16,9 @@ REACH = 2.5  # dispersions, for which the ends of a track are lost
 CLEAR = 0.4  # of the amplitude: a swing counts once it has gone this far past the middle
 LEAST_KEPT = 0.3  # of a libration's amplitude; the smoothing is undone only as far as this
 # Far from any resonance, the bar still locks the radial angle of a nearly circular orbit. So the
-# frequencies must also be commensurable, within this share of the radial one.
+# frequencies must also be commensurable, within this share of the radial one. The exception is an
+# x1 or x2 orbit, which counts as trapped at the inner Lindblad resonance wherever it is.
 COMMENSURABLE = 0.15
-INNER_LINDBLAD = (1, -2, 0)  # but an x1 or x2 orbit counts as trapped at this one wherever it is
 
 
 class Swings(NamedTuple):
@@ -95,9 +95,15 @@ def _librations(angle: Array, slow_action: Array, width: float) -> Array:
 
 
 def find_swings(
-    actions: Array, rates: Array, angles: Array, resonances: Array, samples_a_period: float
+    actions: Array,
+    rates: Array,
+    angles: Array,
+    resonances: Array,
+    samples_a_period: float,
+    turning: float,
 ) -> Swings:
     """Return each star's simplest resonance, from values (3, n, time) in the turning frame."""
+    inner_lindblad = 1, -2 * np.sign(turning), 0
     width = SMOOTHING * samples_a_period
     angles = _smoothed(unwrapped(angles, rates), width)
     mean_rates = rates.mean(axis=2)
@@ -106,7 +112,7 @@ def find_swings(
 
     for n in resonances:
         misses = np.abs(np.einsum("a,an->n", n, mean_rates))
-        near = (misses < COMMENSURABLE * mean_rates[0] * max(n[0], 1)) | np.all(n == INNER_LINDBLAD)
+        near = (misses < COMMENSURABLE * mean_rates[0] * max(n[0], 1)) | np.all(n == inner_lindblad)
         stars = np.flatnonzero(near & ~found.any(axis=0))
         angle = np.einsum("a,ant->nt", n, angles[:, stars])
         is_bounded = np.ptp(angle, axis=1) < 2.0 * np.pi

@@ -78,12 +78,13 @@ def principal_axes(xv: Array, weights: Array, disc: Array, *, has_bar: bool) -> 
     """Return a proper rotation, whose rows are the new x, y and z."""
     r = lengths(xv[:, :3])
     reach = mass_quantiles(r, weights, SHAPE_MASS)
+    of_disc = weights[disc] if weights[disc].any() else np.ones(disc.sum())  # massless tracers
     if has_bar and disc.any():
-        reach = BAR_REACH * mass_quantiles(r[disc], weights[disc], 0.5)
+        reach = BAR_REACH * mass_quantiles(r[disc], of_disc, 0.5)
     inner = weights * (r <= reach)
 
     if disc.any():
-        z = _disc_axis(xv[disc], weights[disc])
+        z = _disc_axis(xv[disc], of_disc)
         x = _shape_axes(xv[:, :3] - np.outer(xv[:, :3] @ z, z), inner)[0]
     else:
         x, _, z = _shape_axes(xv[:, :3], inner)

@@ -38,7 +38,9 @@ def mass_quantiles(values: Array, masses: Array, shares: Array | float) -> Array
         chosen = np.random.default_rng(0).integers(values.size, size=SAMPLE)
         values = values[chosen]
         masses = masses[chosen]
-    return np.quantile(values, shares, weights=masses, method="inverted_cdf")
+    order = np.argsort(values)
+    enclosed = np.cumsum(masses[order])
+    return values[order[np.searchsorted(enclosed, shares * enclosed[-1])]]
 
 
 def find_centre(x: Array, masses: Array) -> Array:

@@ -12,7 +12,7 @@ from scipy.special import eval_legendre, roots_legendre
 from .._core import Array
 
 # The a and b that may be chosen, over the disc's half-mass radius.
-LENGTHS = np.geomspace(0.1, 4.0, 13)
+LENGTHS = np.geomspace(0.1, 10.0, 16)
 HEIGHTS = np.geomspace(0.006, 0.6, 14)
 MOST_DISCS = 12
 WORTH_ADDING = 16.0  # the least fall in chi-squared
@@ -21,14 +21,12 @@ SMOOTH_DEGREES = np.arange(0, 7, 2)  # of the harmonics that are left out of the
 LOG_RADII = np.arange(-4.5, 3.5, 0.04)
 LATITUDES = 120
 FINEST_LATITUDE = 1e-3
+RING_WIDTH = 0.3  # in ln r, of the rings in which the discs are compared with the particles
+RING_THICKNESSES = np.geomspace(0.003, 0.3, 7)  # in cos(theta)
 NODES = 64  # of a quadrature in latitude
 PHANTOMS = 30.0  # particles' worth of noise, spread over the grid so that no place has none
 WEAKEST_MODE = 1e-6  # of the noise's covariance
 LOOSEST_MASS = 2.0  # times the disc's mass: a prior that keeps the terms from cancelling wildly
-
-
-def _potential(r: Array, mu: Array, a: float, b: float) -> Array:
-    return -(((r * r) * (1.0 - mu * mu) + (a + np.hypot(r * mu, b)) ** 2) ** -0.5)
 
 
 def _density(r: Array, mu: Array, a: float, b: float) -> Array:
@@ -92,13 +90,16 @@ class _Grid:
                     total += np.bincount(first + step + side, values * share * part, total.size)
         return sums
 
-    def fine_potential(self, a: float, b: float) -> Array:
-        """Return a disc's potential without its smooth harmonics."""
-        mu, weights = _quadrature(self.r[:, 0], b)
-        smooth = _harmonics(_potential(self.r, mu, a, b), mu, weights, SMOOTH_DEGREES)
-        degrees = SMOOTH_DEGREES[:, None]
-        zonal = np.sqrt(2.0 * degrees + 1.0) * eval_legendre(degrees, self.mu)
-        return _potential(self.r, self.mu, a, b) - smooth @ zonal
+    def probes(self) -> Array:
+        """Return rings of many radii and thicknesses, without their smooth harmonics."""
+        profiles = np.exp(-self.mu / RING_THICKNESSES[:, None])
+        roots = np.sqrt(self.volumes[0])
+        smooth, _ = np.linalg.qr((eval_legendre(SMOOTH_DEGREES[:, None], self.mu) * roots).T)
+        profiles -= profiles * roots @ smooth @ smooth.T / roots
+
+        middles = np.arange(LOG_RADII[0] + RING_WIDTH, LOG_RADII[-1] - RING_WIDTH, RING_WIDTH)
+        windows = np.maximum(1.0 - np.abs(LOG_RADII - middles[:, None]) / RING_WIDTH, 0.0)
+        return np.kron(windows, profiles)
 
 
 def _best_few(design: Array, data: Array) -> tuple[list[int], Array]:
@@ -131,10 +132,10 @@ def fit_discs(r: Array, z: Array, masses: Array, radius: float, disc_mass: float
     squares += PHANTOMS * np.mean((masses / disc_mass) ** 2) / squares.size
 
     shapes = [(a, b) for a in LENGTHS for b in HEIGHTS]
-    probes = np.array([grid.fine_potential(*shape).ravel() for shape in shapes])
+    probes = grid.probes()
     models = np.array([(_density(grid.r, grid.mu, *k) * grid.volumes).ravel() for k in shapes])
 
-    # The data are the particles' energies in each of those potentials, made independent.
+    # The data are the particles' masses in those rings, made independent of each other.
     probes /= np.sqrt(probes**2 @ squares)[:, None]
     variances, modes = np.linalg.eigh((probes * squares) @ probes.T)
     kept = variances > WEAKEST_MODE * variances.max()

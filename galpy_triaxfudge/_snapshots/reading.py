@@ -86,11 +86,13 @@ def read_particles(
     return xv, masses
 
 
-def read_mask(disc: object, count: int) -> Array:
+def read_mask(disc: object, count: int, least: int) -> Array:
     mask = np.asarray(disc)
     if mask.dtype != bool or mask.shape != (count,):
         raise ValueError(
             f"disc must hold True or False for each of the {count} particles, but holds "
             f"{mask.dtype} with the shape {mask.shape}."
         )
+    if 0 < mask.sum() < least:
+        raise ValueError(f"disc must mark no particles, or at least {least}.")
     return mask

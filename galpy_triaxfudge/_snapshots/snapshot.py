@@ -116,19 +116,17 @@ class Snapshot:
         self._scales = Scales(scales.ro, scales.vo, is_physical)
         speed = read_pattern_speed(pattern_speed, scales) or 0.0
         self.xv, self.mass = read_particles(pos, vel, mass, scales, LEAST_PARTICLES)
-        mask = None if disc is None else read_mask(disc, len(self.xv))
+        mask = None if disc is None else read_mask(disc, len(self.xv), LEAST_IN_A_DISC)
 
         weights = self._find_centre()
-        mask = find_disc(self.xv, weights) if mask is None else mask & (weights > 0.0)
-        if 0 < mask.sum() < LEAST_IN_A_DISC and disc is not None:
-            raise ValueError(f"disc must mark none or at least {LEAST_IN_A_DISC} particles.")
+        mask = find_disc(self.xv, weights) if mask is None else mask
         clean = away_from_clumps(self.xv[:, :3], self.mass, weights)
         self.axes = principal_axes(self.xv, clean, mask, has_bar=bool(speed))
         self._turn(self.xv)
 
         discs = Discs([])
-        if mask.any():
-            self._settle_on_the_plane(mask)
+        if weights[mask].any():
+            self._settle_on_the_plane(mask & (weights > 0.0))
             r = lengths(self.xv[:, :3])
             radius = float(mass_quantiles(r[mask], weights[mask], 0.5))
             discs = fit_discs(r, self.xv[:, 2], weights, radius, weights[mask].sum())
@@ -171,7 +169,8 @@ class Snapshot:
     def _turn(self, xv: Array) -> None:
         rotation = np.kron(np.eye(2), self.axes.T)
         for start in range(0, len(xv), AT_ONCE):
-            xv[start : start + AT_ONCE] @= rotation
+            part = slice(start, start + AT_ONCE)
+            xv[part] = xv[part] @ rotation
 
     def _warn_of_asymmetry(self, radius: float, disc: Array, weights: Array) -> None:
         if self.asymmetry > max(REAL * self.noise, SLIGHT):
@@ -183,7 +182,7 @@ class Snapshot:
                 stacklevel=3,
             )
 
-        warp = warp_angle(self.xv[disc], weights[disc]) if disc.any() else 0.0
+        warp = warp_angle(self.xv[disc], weights[disc]) if weights[disc].any() else 0.0
         if warp > WARPED:
             warn(
                 f"The disc is warped, by at least {np.degrees(warp):.0f} degrees. The potential "

@@ -194,3 +194,14 @@ def test_an_island_is_drawn_round_its_lagrange_point():
     assert table["trapped"].tolist() == [False, True]
     swing = tf.plots.island(table, ax=Figure().subplots()).collections[1].get_offsets()[:, 0]
     assert np.abs(np.sin(swing.mean())) > 0.99 and 0.5 < np.ptp(swing) < 0.7
+
+
+def test_a_clockwise_bar_is_the_mirror_image():
+    bar = potential.SoftenedNeedleBarPotential(amp=43009.17, a=3.5, b=0.5, c=0.6, pa=0, omegab=-38)
+    x1 = closed(*PARENTS[BarFamily.X1][1])[0] + [0, 0, 0, 3, 0, 0]
+    xv = np.vstack([TRAPPED[:3], x1])
+    mirrored = tf.actionAngleTriaxialAveraged([*BAR[:3], bar], resonances=True)
+    found, expected = mirrored.solve(xv=xv * [1, -1, 1, 1, -1, 1]), quick().solve(xv=xv)
+    assert found.resonance.tolist() == [[1, -2, 0], [1, -2, 0], [0, 1, 0], [1, 2, 0]]
+    assert np.array_equal(found.bar_family, expected.bar_family)
+    np.testing.assert_allclose(found.libration_action, expected.libration_action, rtol=0.01)

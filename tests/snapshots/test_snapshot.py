@@ -191,3 +191,21 @@ def test_a_flat_core_has_a_centre_and_no_asymmetry(seed):
     pos, vel = np.random.default_rng(seed).normal(size=(2, 20_000, 3))
     snap = tf.Snapshot(pos * [1.0, 0.8, 0.6], 0.4 * vel, 1 / 20_000)
     assert np.linalg.norm(snap.centre[:3]) < 0.04 and snap.asymmetry < 2.5 * snap.noise
+
+
+def test_the_disc_leaves_no_sheet_in_the_halo_beyond_it():
+    random = np.random.default_rng(7)
+    disc = disc_particles(random, random.gamma(2, 0.4, 100_000), random.laplace(0, 0.04, 100_000))
+    snap = tf.Snapshot(*scrambled(random, halo_particles(random, 100_000), disc)[0])
+    for R in 5.0, 7.0, 10.0:
+        ours = potential.evaluatezforces(snap.potential, R, 0.2, phi=0.8)
+        assert ours == pytest.approx(HALO.zforce(R, 0.2, phi=0.8) - 0.6 * 0.2 / R**3, rel=0.25)
+
+
+def test_a_disc_of_massless_tracers_gives_the_axes():
+    random = np.random.default_rng(8)
+    xv, _ = disc_particles(random, *miyamoto_nagai_places(random, 500))
+    halo, masses = halo_particles(random, 5000)
+    xv = np.vstack([halo, xv[:, [2, 0, 1, 5, 3, 4]]])
+    snap = tf.Snapshot(xv[:, :3], xv[:, 3:], np.pad(masses, (0, 500)), np.arange(5500) >= 5000)
+    assert snap.axes[2, 0] > 0.99
