@@ -10,9 +10,9 @@ from functools import partial
 from types import ModuleType
 
 import numpy as np
-from scipy.integrate import DOP853
 
 from .._core import Array, Field
+from .tableau import NODES, TABLEAU
 
 
 def _load(name: str) -> ModuleType:
@@ -53,14 +53,7 @@ match_lines = _load("lines").match_lines
 read_lines = _load("lines").read_lines
 read_reals = _load("text").read_reals
 spell_rows = _load("text").spell_rows
-
-# The weights of the accelerations, in the order that ``integrator.pxi`` gives.
-_A = DOP853.A
-_B = DOP853.B
-_FIFTH = DOP853.E5[:-1]
-_THIRD = DOP853.E3[:-1]
-_TABLEAU = np.vstack([_A @ _A, _B @ _A, _B, _FIFTH @ _A, _FIFTH, _THIRD @ _A, _THIRD])
-integrate_orbits = partial(_build.integrate_orbits, _TABLEAU, np.ascontiguousarray(DOP853.C))
+integrate_orbits = partial(_build.integrate_orbits, TABLEAU, NODES)
 
 
 def make_field(function: object, nfw: object = None, table: object = None) -> Field:

@@ -8,6 +8,9 @@ from libc.math cimport M_PI, atan2, exp, fabs, log, rint
 cdef enum:  # the rows of a spectrum's lines, as in SpectralLines
     FREQUENCY, PHASE, POWER, ACTION, MISFIT
 
+cdef enum:
+    CELLS = 2048  # of frequency, in which lines are looked up
+
 cdef const double TINY = 1e-300
 # Of a line's power: the window's ends make it that unlike a Gaussian.
 cdef const double PROFILE_ERROR = 2e-5
@@ -92,22 +95,28 @@ def match_lines(const double[::1] frequencies, const double[::1] predicted,
     so many to a unit of frequency. A chance above ``most`` is of no interest, and ``chances``
     must start above that.
     """
-    cdef Py_ssize_t k, i, low, step, tier = 0, count = frequencies.shape[0]
-    cdef double chance, reach = 0.0
+    cdef Py_ssize_t k, i, cell, tier = 0, count = frequencies.shape[0]
+    cdef int[CELLS + 1] firsts  # the first line that is not below each cell
+    cdef double chance, place, lowest, rate, reach = 0.0
     if not count:
         return
     with nogil:
+        lowest = frequencies[0]
+        rate = CELLS / (frequencies[count - 1] - lowest + sharpest)
+        i = 0
+        for cell in range(CELLS + 1):
+            while i < count and (frequencies[i] - lowest) * rate < cell:
+                i += 1
+            firsts[cell] = i
+
         for k in range(min(predicted.shape[0], sizes[sizes.shape[0] - 1])):
-            tier += k == sizes[tier]
-            reach = most / densities[tier]
+            if k == 0 or k == sizes[tier]:
+                tier += k > 0
+                reach = most / densities[tier]
 
-            low = 0
-            step = count
-            while step > 1:
-                low += step // 2 if frequencies[low + step // 2] < predicted[k] - reach else 0
-                step -= step // 2
-
-            for i in range(low, count):
+            place = (predicted[k] - reach - lowest) * rate
+            cell = <Py_ssize_t>min(place, CELLS) if place > 0.0 else 0
+            for i in range(firsts[cell], count):
                 if frequencies[i] > predicted[k] + reach:
                     break
                 chance = (fabs(predicted[k] - frequencies[i]) + sharpest) * densities[tier]

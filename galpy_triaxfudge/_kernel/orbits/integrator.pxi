@@ -1,6 +1,6 @@
 # An orbit integrator for blocks of stars, in the principal frame.
 #
-# It is Dormand & Prince's eighth-order pair in Nystroem form, which stores only accelerations.
+# It is the eighth-order Nystroem pair of tableau.py. A step's last stage is the next one's first.
 # Every lane has its own time and step, and takes the next star when its own is finished, so one
 # slow orbit holds up no other. Steps end on the times at which samples are wanted.
 #
@@ -8,22 +8,25 @@
 # turn about z. Coordinates are inertial all the same.
 
 cdef enum:
-    STAGES = 12
-    LANES = 64  # twelve stages of these stay in the first cache
+    STAGES = 9
+    LANES = 64  # the stages of these stay in the first cache
     # A star that runs out of steps gets NaN from there on. It starts with this many, and earns
     # more with time. One so deep in a cusp that Python must find the force counts as many.
     FIRST_STEPS = 20000
     CUSP_STEP = 100
 
 cdef enum:  # the rows of the tableau after the stages' own: weights of the accelerations
-    NEW_X = 12
-    NEW_V = 13
-    ERRORS = 14  # of x and of v to fifth order, then the same to third
-    TABLEAU_ROWS = 18
+    NEW_X = 9
+    NEW_V = 10
+    ERRORS = 11  # of x, and then of v
+    TABLEAU_ROWS = 13
 
 cdef const double SAFETY = 0.85  # these are shares of a step
 cdef const double MOST_SHRINKING = 0.2
 cdef const double MOST_GROWTH = 4.0
+# A step's estimated error is that of the rougher formula, which goes as h**7. Its true error goes
+# as h**9, and is about the tolerance when the estimate is this times that to the power 7/9.
+cdef const double ESTIMATE_SCALE = 3.0
 
 
 cdef struct Flight:
@@ -38,7 +41,7 @@ cdef struct Flight:
     double x[3][ROW]
     double v[3][ROW]
     double stage[STAGES][3][ROW]
-    double sums[6][3][ROW]  # the tableau's last rows, applied
+    double sums[4][3][ROW]  # the tableau's last rows, applied
     double wish[ROW]  # the step that the errors allow
     double left[ROW]  # until the next sample
     double sign[ROW]
@@ -87,7 +90,7 @@ cdef void add_up_parts(Flight* w, double node, Py_ssize_t live) noexcept nogil:
                 )
         w.field.model = w.parts[k]
         accelerate(&w.field, &w.forces, live)
-        note_cusps(w, live)
+        note_cusps(w, live if node else 0)
         for a in range(3):
             for i in range(n):
                 w.total[a][i] += (
@@ -113,6 +116,22 @@ cdef inline void weigh_stages(const double* weights, Py_ssize_t count, const Fli
                 sums[a][m] += weight * w.stage[j][a][at + m]
 
 
+cdef void find_stage(Flight* w, double node, Py_ssize_t stage, Py_ssize_t first,
+                     Py_ssize_t live) noexcept nogil:
+    # From the positions in w.forces.x. Only the lanes from `first` on keep the result.
+    cdef Py_ssize_t i, a
+    cdef double pull
+    if w.count:
+        add_up_parts(w, node, live)
+    else:
+        accelerate(&w.field, &w.forces, live)
+        note_cusps(w, live if stage else 0)
+    for a in range(3):
+        for i in range(first, padded(live)):  # finite, so that a rejected step times zero is zero
+            pull = w.forces.a[a][i]
+            w.stage[stage][a][i] = either(fabs(pull) < HUGE, pull, HUGE)
+
+
 cdef void try_step(const double (*tableau)[STAGES], const double* nodes, Flight* w,
                    Py_ssize_t live) noexcept nogil:
     cdef double sums[3][VECTOR]
@@ -121,7 +140,7 @@ cdef void try_step(const double (*tableau)[STAGES], const double* nodes, Flight*
     for i in range(n):  # two equal steps are better than a long one and a scrap
         h = either(w.wish[i] < w.left[i], smaller(w.wish[i], 0.5 * w.left[i]), w.left[i])
         w.step[i] = w.sign[i] * h
-    for k in range(STAGES):
+    for k in range(1, STAGES):
         node = nodes[k]
         for vector in range(n // VECTOR):
             at = vector * VECTOR
@@ -132,17 +151,7 @@ cdef void try_step(const double (*tableau)[STAGES], const double* nodes, Flight*
                     w.forces.x[a][at + m] = (
                         w.x[a][at + m] + h * (node * w.v[a][at + m] + h * sums[a][m])
                     )
-        if w.count:
-            add_up_parts(w, node, live)
-        else:
-            accelerate(&w.field, &w.forces, live)
-            note_cusps(w, live)
-        for vector in range(n // VECTOR):
-            at = vector * VECTOR
-            for a in range(3):
-                for m in range(VECTOR):  # finite, so that a rejected step times zero is zero
-                    h = w.forces.a[a][at + m]
-                    w.stage[k][a][at + m] = either(fabs(h) < HUGE, h, HUGE)
+        find_stage(w, node, k, 0, live)
     for vector in range(n // VECTOR):
         at = vector * VECTOR
         for k in range(TABLEAU_ROWS - NEW_X):
@@ -156,20 +165,19 @@ cdef inline double length2(const double (*rows)[ROW], Py_ssize_t i) noexcept nog
     return rows[0][i] * rows[0][i] + rows[1][i] * rows[1][i] + rows[2][i] * rows[2][i]
 
 
-cdef void judge_step(Flight* w, double tolerance, Py_ssize_t n) noexcept nogil:
+cdef void judge_step(Flight* w, double allowed, Py_ssize_t n) noexcept nogil:
     # Errors are relative to the present radius and speed, so they are held through a cusp. The
     # step's own length, and the circular speed, stand in where those pass through zero.
     cdef Py_ssize_t i
-    cdef double h, h2, r2, v2, a2, of_x, of_v, fifth, third, error2, factor
+    cdef double h, h2, r2, v2, a2, of_x, of_v, error2, factor
     cdef bint good
     for i in range(n):
         h = w.step[i]
         h2, r2, v2, a2 = h * h, length2(w.x, i), length2(w.v, i), length2(w.stage[0], i)
         of_x = h2 * h2 / (r2 + h2 * v2 + 1e-200)
         of_v = h2 / (v2 + sqrt(r2 * a2) + 1e-200)
-        fifth = length2(w.sums[2], i) * of_x + length2(w.sums[3], i) * of_v
-        third = length2(w.sums[4], i) * of_x + length2(w.sums[5], i) * of_v
-        error2 = fifth * (fifth / (fifth + 0.01 * third + 1e-200)) / (tolerance * tolerance)
+        error2 = length2(w.sums[2], i) * of_x + length2(w.sums[3], i) * of_v
+        error2 /= allowed * allowed
         factor = SAFETY * inverse_sqrt(sqrt(sqrt(sqrt(smaller(error2, HUGE)))) + 1e-10)
         factor = smaller(larger(factor, MOST_SHRINKING), MOST_GROWTH)
         good = error2 <= 1.0
@@ -199,12 +207,14 @@ cdef void take_step(Flight* w, Py_ssize_t n) noexcept nogil:
             h = w.step[i]
             w.x[a][i] += h * (w.v[a][i] + h * w.sums[0][a][i])
             w.v[a][i] += h * w.sums[1][a][i]
+            w.stage[0][a][i] = either(h != 0.0, w.stage[STAGES - 1][a][i], w.stage[0][a][i])
 
 
 cdef void move_lane(Flight* w, Py_ssize_t source, Py_ssize_t lane) noexcept nogil:
     cdef Py_ssize_t a
     for a in range(3):
         w.x[a][lane], w.v[a][lane] = w.x[a][source], w.v[a][source]
+        w.stage[0][a][lane] = w.stage[0][a][source]
     w.wish[lane], w.left[lane], w.sign[lane] = w.wish[source], w.left[source], w.sign[source]
     w.star[lane], w.sample[lane] = w.star[source], w.sample[source]
     w.time[lane], w.credit[lane] = w.time[source], w.credit[source]
@@ -246,7 +256,8 @@ def integrate_orbits(const double[:, ::1] tableau, const double[::1] nodes, fiel
     cdef Py_ssize_t[::1] lanes = leaders.copy()
     cdef Scratch scratch = Scratch(fields[0], sizeof(Flight))
     cdef Flight* w = <Flight*>scratch.evaluator
-    cdef Py_ssize_t a, lane, live = 0, waiting = 0, total = starts.shape[1]
+    cdef Py_ssize_t a, lane, old, live = 0, waiting = 0, total = starts.shape[1]
+    cdef double allowed = ESTIMATE_SCALE * tolerance**(7.0 / 9.0)
     memset(&w.forces, 0, sizeof(Flight) - (<char*>&w.forces - <char*>w))
     w.count, w.pattern_speed = min(turns.shape[0], <Py_ssize_t>MOST_PARTS), pattern_speed
     for a in range(w.count):
@@ -254,6 +265,7 @@ def integrate_orbits(const double[:, ::1] tableau, const double[::1] nodes, fiel
         memcpy(w.turns[a], &turns[a, 0, 0], sizeof(w.turns[a]))
     with nogil:
         while live or waiting < total:  # ends, since record bounds each star's steps
+            old = live
             while waiting < total and live < LANES - (leaders[waiting] == waiting):
                 for a in range(3):
                     w.x[a][live], w.v[a][live] = starts[a, waiting], starts[3 + a, waiting]
@@ -265,8 +277,11 @@ def integrate_orbits(const double[:, ::1] tableau, const double[::1] nodes, fiel
                 waiting += 1
             for lane in range(live, padded(live)):
                 move_lane(w, 0, lane)
+            if live > old:
+                memcpy(w.forces.x, w.x, sizeof(w.x))
+                find_stage(w, 0.0, 0, old, live)
             try_step(<const double (*)[STAGES]>&tableau[0, 0], &nodes[0], w, live)
-            judge_step(w, tolerance, padded(live))
+            judge_step(w, allowed, padded(live))
             copy_steps(w, leaders, lanes, live)
             take_step(w, padded(live))
             for lane in range(live - 1, -1, -1):
