@@ -29,7 +29,7 @@ WATCH = 24
 WATCH_SAMPLES = 128
 WATCH_STRIDE = 2  # samples between those at which the fudge is taken: three quarters of a period
 WATCH_WINDOW = 10  # of those, in a running mean
-WATCH_TOLERANCE = 5e-5
+WATCH_TOLERANCE = 1e-4
 PLAIN_LOOP = 0.6  # its least spin, less the drift in that time, over its greatest
 SLOW_CHANGE = 0.4  # of the scatter: a plain loop whose actions change by more is watched too
 # An action's error, as shares of its own scatter along the stretch, of the largest of the three,

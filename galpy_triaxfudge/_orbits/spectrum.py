@@ -22,18 +22,27 @@ class SpectralLines:
     misfit: Array  # how much of that a single line's profile fails to account for
 
 
-@lru_cache(maxsize=8)
-def _window(count: int) -> Array:
+@lru_cache(maxsize=32)
+def _window(count: int) -> tuple[Array, float, float]:
+    """Return the window, its sum, and the sum of its squares."""
     gaussian = np.exp(-0.5 * (2.0 * WINDOW_EDGE * sample_times(count) / count) ** 2)
-    return gaussian - np.exp(-0.5 * WINDOW_EDGE**2)
+    window = gaussian - np.exp(-0.5 * WINDOW_EDGE**2)
+    return window, window.sum(), np.sum(window**2)
 
 
 def find_lines(x: Array, v: Array, faintest: float) -> SpectralLines:
     """Return a velocity's lines down to a share of its power. The position tells the aliases."""
-    window = _window(v.size)
-    both = window * np.array([x, v])
-    of_x, of_v = fft.rfft(both) if np.isrealobj(v) else fft.fftshift(fft.fft(both), axes=1)
+    window, total, power = _window(v.size)
+    both = np.empty((2, v.size), v.dtype)
+    np.multiply(window, x, out=both[0])
+    np.multiply(window, v, out=both[1])
+
+    if np.isrealobj(v):
+        of_x, of_v = fft.rfft(both)
+    else:
+        both[:, 1::2] *= -1.0  # this puts the frequency zero in the middle
+        of_x, of_v = fft.fft(both, overwrite_x=True)
 
     rows = np.empty((5, of_v.size // 2 + 1))
-    count = read_lines(of_x, of_v, v.size, window.sum(), window @ window, faintest, rows)
-    return SpectralLines(*rows[:, np.argsort(rows[0, :count])].copy())
+    count = read_lines(of_x, of_v, v.size, total, power, faintest, rows)
+    return SpectralLines(*rows.take(rows[0, :count].argsort(), axis=1))

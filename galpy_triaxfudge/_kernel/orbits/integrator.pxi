@@ -23,7 +23,7 @@ cdef enum:  # the rows of the tableau after the stages' own: weights of the acce
 
 cdef const double SAFETY = 0.85  # these are shares of a step
 cdef const double MOST_SHRINKING = 0.2
-cdef const double MOST_GROWTH = 4.0
+cdef const double MOST_GROWTH = 2.0
 # A step's estimated error is that of the rougher formula, which goes as h**7. Its true error goes
 # as h**9, and is about the tolerance when the estimate is this times that to the power 7/9.
 cdef const double ESTIMATE_SCALE = 3.0
