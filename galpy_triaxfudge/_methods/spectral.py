@@ -21,8 +21,8 @@ FIRST_PERIODS = 64  # the stretch doubles from this
 FIRST_ANALYSIS = 256  # periods; most chaos has shown by then
 GUESS_SAMPLES = 128  # at which the fudge is averaged, for rough actions and frequencies
 # Of tol; and the least and greatest.
-STEP_SHARE = 2e-4
-STEP_TOLERANCES = (1e-9, 2e-7)
+STEP_SHARE = 5e-5
+STEP_TOLERANCES = (1e-9, 5e-8)
 # Chaos that the steps' errors may have made is looked at again, with steps this much finer, if it
 # showed within so many periods. Otherwise the verdict is left open.
 FINER_STEPS = 2e-3

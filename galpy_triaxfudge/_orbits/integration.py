@@ -83,7 +83,7 @@ class Dynamics:
 
     def least_loss(self, tolerance: float) -> float:
         """The energy lost in a period is taken as no less than this, as it may cancel by luck."""
-        return 0.1 * tolerance
+        return 0.3 * tolerance
 
     def energy_drifts(self, start: Array, end: Array, times: Array) -> Array:
         """Return the change in each Jacobi integral, over the squared circular speed."""

@@ -17,11 +17,9 @@ BLOCK_PERIODS = 2
 SUSPECT_DRIFT = 300.0
 CHAOTIC_DRIFT = 3e4
 LINEAR = 2.0  # the most that a drift may grow, as the stretch doubles, and still be linear
-# The steps' errors make chaos of their own. Its exponent, per period, is some multiple of the root
-# of the energy that they lose in a period. The multiple grows with that loss, as an orbit becomes
-# eccentric: it was measured to be 1.5 times the loss over the steps' tolerance.
-FALSE_CHAOS = 4.0
-FALSE_CHAOS_LIMITS = (30.0, 300.0)
+# The steps' errors make chaos of their own. Its exponent, per period, was measured to be at most
+# this multiple of the root of the energy that they lose in a period.
+FALSE_CHAOS = 80.0
 PARTED = 0.1  # of the orbit's size; beyond this the distance soon ceases to grow
 
 
@@ -127,11 +125,9 @@ class Stretch:
         last = distances.argmax(axis=1)
         growth = np.where(chaotic, furthest[:, -1] / self._dynamics.twin_offset, 1.0)
         per_period = np.log(growth) / (blocks[last] * BLOCK_PERIODS)
-        loss = self._energy_loss()
-        multiple = np.clip(FALSE_CHAOS * loss / self._tolerance, *FALSE_CHAOS_LIMITS)
         return Twins(
             lyapunov=per_period / (SAMPLES_A_PERIOD * self.intervals),
-            doubtful=chaotic & (per_period < multiple * np.sqrt(loss)),
+            doubtful=chaotic & (per_period < FALSE_CHAOS * np.sqrt(self._energy_loss())),
             parted=parted,
             undecided=suspect & ~level,
         )

@@ -27,6 +27,7 @@ cdef const double MOST_GROWTH = 2.0
 # A step's estimated error is that of the rougher formula, which goes as h**7. Its true error goes
 # as h**9, and is about the tolerance when the estimate is this times that to the power 7/9.
 cdef const double ESTIMATE_SCALE = 3.0
+cdef const double NEAR_TWIN = 1e-4  # of the radius: nearer than this, its surplus is linear
 
 
 cdef struct Flight:
@@ -38,6 +39,7 @@ cdef struct Flight:
     double sine[ROW]  # of the angle that the potential has turned through
     double cosine[ROW]
     double credit[ROW]  # in steps
+    double surplus[ROW]  # of a twin's Jacobi integral over its leader's; NaN until it is known
     double x[3][ROW]
     double v[3][ROW]
     double stage[STAGES][3][ROW]
@@ -210,6 +212,38 @@ cdef void take_step(Flight* w, Py_ssize_t n) noexcept nogil:
             w.stage[0][a][i] = either(h != 0.0, w.stage[STAGES - 1][a][i], w.stage[0][a][i])
 
 
+cdef void keep_surplus(Flight* w, Py_ssize_t twin, Py_ssize_t leader) noexcept nogil:
+    # A twin that lags feels other errors than its leader. If they changed its energy, they would
+    # change its period, and it would lag faster: an ordered orbit would look chaotic.
+    cdef double dx[3]
+    cdef double u[3]  # the velocity in the turning frame
+    cdef double speed = w.pattern_speed if w.count else 0.0
+    cdef double surplus = 0.0, apart2 = 0.0, u2 = 0.0, r2 = length2(w.x, leader)
+    cdef double change
+    cdef Py_ssize_t a
+    for a in range(3):
+        dx[a] = w.x[a][twin] - w.x[a][leader]
+        u[a] = 0.5 * (w.v[a][twin] + w.v[a][leader])
+        apart2 += dx[a] * dx[a]
+    if not apart2 < NEAR_TWIN * NEAR_TWIN * r2:
+        return
+
+    surplus -= speed * (dx[0] * u[1] - dx[1] * u[0])
+    u[0] += speed * 0.5 * (w.x[1][twin] + w.x[1][leader])
+    u[1] -= speed * 0.5 * (w.x[0][twin] + w.x[0][leader])
+    for a in range(3):
+        surplus += u[a] * (w.v[a][twin] - w.v[a][leader])
+        surplus -= dx[a] * 0.5 * (w.stage[0][a][twin] + w.stage[0][a][leader])
+        u2 += u[a] * u[a]
+    if w.surplus[twin] != w.surplus[twin]:
+        w.surplus[twin] = surplus
+
+    # The circular speed keeps the change small where the star is at rest.
+    change = (w.surplus[twin] - surplus) / (u2 + 0.1 * sqrt(r2 * length2(w.stage[0], leader)))
+    for a in range(3):
+        w.v[a][twin] += change * u[a]
+
+
 cdef void move_lane(Flight* w, Py_ssize_t source, Py_ssize_t lane) noexcept nogil:
     cdef Py_ssize_t a
     for a in range(3):
@@ -218,6 +252,7 @@ cdef void move_lane(Flight* w, Py_ssize_t source, Py_ssize_t lane) noexcept nogi
     w.wish[lane], w.left[lane], w.sign[lane] = w.wish[source], w.left[source], w.sign[source]
     w.star[lane], w.sample[lane] = w.star[source], w.sample[source]
     w.time[lane], w.credit[lane] = w.time[source], w.credit[source]
+    w.surplus[lane] = w.surplus[source]
 
 
 cdef bint record(Flight* w, Py_ssize_t lane, const double[::1] intervals, const double[::1] rates,
@@ -271,6 +306,7 @@ def integrate_orbits(const double[:, ::1] tableau, const double[::1] nodes, fiel
                     w.x[a][live], w.v[a][live] = starts[a, waiting], starts[3 + a, waiting]
                 w.star[live], w.sample[live] = waiting, 0
                 w.time[live], w.credit[live] = clocks[waiting], FIRST_STEPS
+                w.surplus[live] = NAN
                 w.sign[live] = copysign(1.0, intervals[waiting])
                 w.wish[live] = w.left[live] = fabs(intervals[waiting]) * times[0]
                 live += 1
@@ -284,6 +320,9 @@ def integrate_orbits(const double[:, ::1] tableau, const double[::1] nodes, fiel
             judge_step(w, allowed, padded(live))
             copy_steps(w, leaders, lanes, live)
             take_step(w, padded(live))
+            for lane in range(live):
+                if leaders[w.star[lane]] != w.star[lane]:
+                    keep_surplus(w, lane, lanes[leaders[w.star[lane]]])
             for lane in range(live - 1, -1, -1):
                 if record(w, lane, intervals, rates, times, out):
                     live -= 1
