@@ -11,7 +11,7 @@ from scipy.stats import beta
 
 from .._core import Array
 from .peak import Peak
-from .roulette import MOST_STEP, SIGNS_OF_SHAPE, Roulette
+from .roulette import SIGNS_OF_SHAPE, Roulette
 from .trials import Trials
 
 STEP = 4.5  # of the likelihood's errors, which are two or three times too small
@@ -34,7 +34,7 @@ class _Sums:
 
     def __init__(self, roulette: Roulette, steps: Array, free: Array) -> None:
         self._roulette = roulette
-        self._steps = steps[free]
+        self._per_step = np.linalg.inv(steps[:, free])
         self._free = free
         self._places: list[Array] = []
         self._sums: list[Array] = []
@@ -47,7 +47,7 @@ class _Sums:
         return excesses
 
     def in_steps(self, offsets: Array) -> Array:
-        return offsets[..., self._free] / self._steps
+        return offsets[..., self._free] @ self._per_step
 
     def plane(self, values: Array) -> tuple[Array, Array]:
         """Return the smoothed sums at ``values``, and their slopes by [statistic, parameter]."""
@@ -55,7 +55,7 @@ class _Sums:
         roots = np.exp(-0.25 * np.sum(offsets**2, axis=1, keepdims=True) / NEARBY**2)
         design = np.column_stack([np.ones(len(offsets)), offsets])
         level, *slopes = np.linalg.lstsq(roots * design, roots * self._sums, rcond=None)[0]
-        return level, np.transpose(slopes) / self._steps
+        return level, np.transpose(self._per_step @ slopes)
 
 
 def _best_combinations(excesses: Array, slopes: Array, fitted: int) -> Array:
@@ -93,7 +93,7 @@ def correct(trials: Trials, peak: Peak, seed: int) -> Corrected:
         equilibrium = _equilibrium(roulette.excesses(values), covariance, fitted)
         return Corrected(values, covariance, equilibrium, converged=True)
 
-    steps = np.minimum(STEP * peak.errors, MOST_STEP * parameters.scales_at(values))
+    steps = peak.steps(STEP, parameters.scales_at(values))
     sums = _Sums(roulette, steps, free)
     measured_at: list[Array] = []
     for _ in range(MOST_MOVES):
@@ -101,9 +101,8 @@ def correct(trials: Trials, peak: Peak, seed: int) -> Corrected:
         has_strayed = all(distance > STRAYED for distance in distances)
         if has_strayed:
             measured_at.append(values)
-            for index in np.flatnonzero(free).tolist():
-                for neighbour in parameters.neighbours(values, index, steps[index]):
-                    sums.add(neighbour)
+            for step in *steps, *-steps:
+                sums.add(parameters.clipped(values + step))
 
         excesses = sums.add(values)
         level, slopes = sums.plane(values)

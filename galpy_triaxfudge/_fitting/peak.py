@@ -14,6 +14,7 @@ STEP_ERRORS = 2.0
 STEP_SHARES = (0.004, 0.08)
 FIRST_STEP = 0.02
 LONGEST_MOVE = 0.2  # of a parameter's scale, in one climb
+MOST_STEP = 0.35  # of a parameter's scale, in a step away from the peak
 SETTLED = 0.3  # errors
 OUTLIER = 5.0  # times the rms: a larger score is a jump of the fudge, and is clipped
 # A parameter is not constrained if its error is this many times its scale. It is not either if
@@ -31,6 +32,22 @@ class Peak(NamedTuple):
     @property
     def errors(self) -> Array:
         return np.sqrt(np.diag(self.covariance))
+
+    def steps(self, errors: float, scales: Array) -> Array:
+        """Return a step of that many errors for each constrained parameter, as rows.
+
+        The steps are independent. A step in one parameter alone could be far more significant,
+        as parameters often go together.
+        """
+        free = self.constrained
+        sizes = self.errors[free]
+        correlation = self.covariance[np.ix_(free, free)] / np.outer(sizes, sizes)
+        variances, axes = np.linalg.eigh(correlation)
+
+        steps = np.zeros((sizes.size, free.size))
+        steps[:, free] = errors * (axes * np.sqrt(variances)) @ axes.T * sizes
+        too_long = np.max(np.abs(steps) / (MOST_STEP * scales), axis=1, keepdims=True)
+        return steps / np.maximum(too_long, 1.0)
 
 
 def _slopes(trials: Trials, centre: Trial, steps: Array) -> Array:

@@ -26,7 +26,6 @@ STEP_TOLERANCE = 1e-6
 FAINTEST_DRAW = 1e-3  # of a star's likelihood; a draw with less is not followed
 SIGNS_OF_SHAPE = 4  # the first so many signs of change also help to measure the potential
 SCORE_STEP = 3.0  # of the likelihood's errors, for the derivatives of ln f
-MOST_STEP = 0.35  # of a parameter's scale
 
 
 def _signs_of_change(xv: Array, radius: float, speed: float) -> Array:
@@ -60,10 +59,10 @@ class Roulette:
 
         self._neighbours = []
         scales = trials.parameters.scales_at(peak.trial.values)
-        for index in np.flatnonzero(peak.constrained).tolist():
-            step = min(SCORE_STEP * peak.errors[index], MOST_STEP * scales[index])
-            pair = trials.parameters.neighbours(peak.trial.values, index, step)
-            further = max(pair, key=lambda values: abs(values - peak.trial.values).max())
+        middle = peak.trial.values
+        for step in peak.steps(SCORE_STEP, scales):
+            pair = map(trials.parameters.clipped, (middle + step, middle - step))
+            further = max(pair, key=lambda values: round(abs((values - middle) / scales).sum(), 9))
             self._neighbours.append(trials.at(further))
 
         scores = self._scores(sample.typical)
