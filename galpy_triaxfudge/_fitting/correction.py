@@ -50,11 +50,15 @@ class _Sums:
         return offsets[..., self._free] @ self._per_step
 
     def plane(self, values: Array) -> tuple[Array, Array]:
-        """Return the smoothed sums at ``values``, and their slopes by [statistic, parameter]."""
+        """Return the smoothed sums at ``values``, and their slopes by [statistic, parameter].
+
+        The sums' mean curvature is fitted too, since it would otherwise bias their level.
+        """
         offsets = self.in_steps(self._places - values)
-        roots = np.exp(-0.25 * np.sum(offsets**2, axis=1, keepdims=True) / NEARBY**2)
-        design = np.column_stack([np.ones(len(offsets)), offsets])
-        level, *slopes = np.linalg.lstsq(roots * design, roots * self._sums, rcond=None)[0]
+        squares = np.sum(offsets**2, axis=1, keepdims=True)
+        roots = np.exp(-0.25 * squares / NEARBY**2)
+        design = np.column_stack([np.ones(len(offsets)), squares, offsets])
+        level, _, *slopes = np.linalg.lstsq(roots * design, roots * self._sums, rcond=None)[0]
         return level, np.transpose(self._per_step @ slopes)
 
 

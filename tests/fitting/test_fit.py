@@ -23,9 +23,9 @@ def plummer(amp, b=1.0):
 
 
 @cache
-def plummer_stars():
+def plummer_stars(seed=3):
     """galpy's own sample of an isotropic Plummer sphere."""
-    np.random.seed(3)  # noqa: NPY002
+    np.random.seed(seed)  # noqa: NPY002
     return Orbit(isotropicPlummerdf(pot=plummer(**TRUTH)).sample(n=1200).vxvv, ro=8.0, vo=220.0)
 
 
@@ -61,6 +61,15 @@ def test_a_sphere_is_weighed():
     assert fit.errors["amp"] < 0.15 and fit.equilibrium > 0.01 and not fit.problems
     assert fit.potential(1.0, 0.0) == plummer(**fit.best)(1.0, 0.0)
     assert fit.df.mass(use_physical=False) == pytest.approx(1.0, rel=0.05)
+
+
+def test_parameters_that_go_together_are_not_biased():
+    """A Plummer sphere's mass and scale have a correlation of over 0.9."""
+    fits = [
+        tf.fit_potential(plummer, {"amp": 2.3, "b": 0.9}, tf.Tracers(plummer_stars(seed)))
+        for seed in range(6)
+    ]
+    assert np.abs(np.mean([pulls(fit, TRUTH) for fit in fits], axis=0)).max() < 3 / np.sqrt(6)
 
 
 def test_parameters_keep_their_units():
