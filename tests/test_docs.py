@@ -16,6 +16,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
     ids=lambda page: page.name,
 )
 @pytest.mark.filterwarnings("ignore:Of .* not converged", "ignore:Of .* unbound")
+@pytest.mark.filterwarnings("ignore:The stars hardly constrain")
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     code = "\n".join(EXAMPLE.findall(page.read_text("utf-8")))

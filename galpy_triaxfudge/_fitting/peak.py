@@ -33,21 +33,20 @@ class Peak(NamedTuple):
     def errors(self) -> Array:
         return np.sqrt(np.diag(self.covariance))
 
-    def steps(self, errors: float, scales: Array) -> Array:
-        """Return a step of that many errors for each constrained parameter, as rows.
 
-        The steps are independent. A step in one parameter alone could be far more significant,
-        as parameters often go together.
-        """
-        free = self.constrained
-        sizes = self.errors[free]
-        correlation = self.covariance[np.ix_(free, free)] / np.outer(sizes, sizes)
-        variances, axes = np.linalg.eigh(correlation)
+def independent_steps(covariance: Array, errors: float, scales: Array) -> Array:
+    """Return a step of that many errors for each parameter that has an error, as rows.
 
-        steps = np.zeros((sizes.size, free.size))
-        steps[:, free] = errors * (axes * np.sqrt(variances)) @ axes.T * sizes
-        too_long = np.max(np.abs(steps) / (MOST_STEP * scales), axis=1, keepdims=True)
-        return steps / np.maximum(too_long, 1.0)
+    A step in one parameter alone could be far more significant, as parameters often go together.
+    """
+    free = np.diag(covariance) > 0.0
+    sizes = np.sqrt(np.diag(covariance)[free])
+    variances, axes = np.linalg.eigh(covariance[np.ix_(free, free)] / np.outer(sizes, sizes))
+
+    steps = np.zeros((sizes.size, free.size))
+    steps[:, free] = errors * (axes * np.sqrt(variances)) @ axes.T * sizes
+    too_long = np.max(np.abs(steps) / (MOST_STEP * scales), axis=1, keepdims=True)
+    return steps / np.maximum(too_long, 1.0)
 
 
 def _slopes(trials: Trials, centre: Trial, steps: Array) -> Array:

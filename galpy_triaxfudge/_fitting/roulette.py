@@ -15,7 +15,7 @@ import numpy as np
 from .._core import Array
 from .._methods.dispatch import for_each_chunk
 from .._solvers.base import Solver, backend_of
-from .peak import OUTLIER, Peak
+from .peak import OUTLIER, Peak, independent_steps
 from .trials import Trials
 
 # On an orbit; a star's draws share the work among them.
@@ -60,7 +60,7 @@ class Roulette:
         self._neighbours = []
         scales = trials.parameters.scales_at(peak.trial.values)
         middle = peak.trial.values
-        for step in peak.steps(SCORE_STEP, scales):
+        for step in independent_steps(peak.covariance, SCORE_STEP, scales):
             pair = map(trials.parameters.clipped, (middle + step, middle - step))
             further = max(pair, key=lambda values: round(abs((values - middle) / scales).sum(), 9))
             self._neighbours.append(trials.at(further))

@@ -69,7 +69,7 @@ def test_hot_stars_near_a_black_hole_meet_tol():
 
 def test_eccentric_orbits_round_a_point_mass_are_not_chaotic():
     pot = KEPLER + p.PlummerPotential(amp=0.1, b=1.0) + p.MiyamotoNagaiPotential(amp=1e-4, b=0.3)
-    e = np.array([0.9, 0.95, 0.99])
+    e = 1 - np.geomspace(0.1, 0.005, 12)
     stars = 0.95 * (1 + e), 0.0, np.sqrt((1 - e) / (1 + e)), 0.312 * (1 + e), 0.0, 0.0
     found = Spectral(pot, tol=1e-3, periods=1024).solve(*stars)
     assert not np.any(found.regularity == Regularity.CHAOTIC) and not found.lyapunov.any()

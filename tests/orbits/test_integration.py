@@ -7,6 +7,7 @@ from galpy import potential
 from support import POTENTIALS, Fudge, mixed_stars, solver
 
 from galpy_triaxfudge._gravity.steady_frame import SteadyFrame
+from galpy_triaxfudge._kernel.tableau import NODES, TABLEAU
 from galpy_triaxfudge._orbits.integration import Dynamics, sample_times
 from galpy_triaxfudge._solvers.base import backend_of
 
@@ -59,3 +60,14 @@ def test_each_star_keeps_its_own_time_whatever_its_neighbours():
     together = Dynamics.of(gravity, AT_REST).follow(xv, intervals, 4, 1e-8)
     alone = Dynamics.of(gravity, AT_REST).follow(xv[:, 77:78], intervals[77:78], 4, 1e-8)
     np.testing.assert_array_equal(alone[:, 0], together[:, 77])
+
+
+def test_the_tableau_has_the_orders_that_it_claims():
+    """A step must integrate the powers of time exactly, up to its order."""
+    *positions, new_x, new_v, error_x, error_v = TABLEAU
+    powers = np.arange(8)
+    pulls = NODES[:, None] ** powers
+    np.testing.assert_allclose(np.sum(positions, axis=1), NODES**2 / 2, atol=1e-14)
+    np.testing.assert_allclose(new_v @ pulls, 1 / (powers + 1))
+    np.testing.assert_allclose(new_x @ pulls[:, :7], 1 / ((powers + 1) * (powers + 2))[:7])
+    np.testing.assert_allclose([*error_v @ pulls[:, :6], *error_x @ pulls[:, :5]], 0, atol=1e-15)
