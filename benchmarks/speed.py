@@ -89,7 +89,7 @@ def against_galpy() -> None:
 
 
 def scaling() -> None:
-    print(f"Set-up in the paper's halo: {seconds(lambda: Fudge(PAPER_HALO)):.1f} s")
+    print(f"Set-up in the paper's halo: {seconds(lambda: Fudge(PAPER_HALO)):.2f} s")
     one, two = (Fudge(PAPER_HALO, threads=threads) for threads in (1, 2))
     stars = mixed_stars(PAPER_HALO, STARS)
     alone, together = race(partial(one, *stars), partial(two, *stars), rounds=15)

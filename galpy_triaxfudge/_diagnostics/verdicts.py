@@ -83,7 +83,7 @@ def census(aA: Solver, orbit: Orbit, tol: float = 1e-3, periods: float = 8192) -
         The fudge is run with its foci and order. With a bar or a tilt, it is run in the
         symmetrised potential.
     orbit : Orbit
-        The stars. A few hundred, drawn at random, are enough; each takes some 50 ms.
+        The stars. A few hundred, drawn at random, are enough; each takes some 20 ms.
     tol, periods : float, optional
         As for `actionAngleTriaxialSpectral`, which gives the verdicts and the true actions.
 
