@@ -29,10 +29,6 @@ class Peak(NamedTuple):
     constrained: Array
     converged: bool
 
-    @property
-    def errors(self) -> Array:
-        return np.sqrt(np.diag(self.covariance))
-
 
 def independent_steps(covariance: Array, errors: float, scales: Array) -> Array:
     """Return a step of that many errors for each parameter that has an error, as rows.

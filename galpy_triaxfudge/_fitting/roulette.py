@@ -16,7 +16,7 @@ from .._core import Array
 from .._methods.dispatch import for_each_chunk
 from .._solvers.base import Solver, backend_of
 from .peak import OUTLIER, Peak, independent_steps
-from .trials import Trials
+from .trials import Trials, in_principal_frame
 
 # On an orbit; a star's draws share the work among them.
 POINTS = 16
@@ -78,7 +78,7 @@ class Roulette:
         """Return points by [coordinate, draw, time]. Their spacing depends only on the energy."""
         backend = backend_of(solver)
         gravity = backend.gravity
-        xv = np.kron(np.eye(2), gravity.rotation) @ self._xv
+        xv = in_principal_frame(gravity, self._xv)
         rates = gravity.grid.orbital_frequency(gravity.energy_of(xv))
         intervals = 2.0 * np.pi * PERIODS / (self._count * rates)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core import Array, Wanted
+from .._core import Array, Gravity, Wanted
 from .._methods.dispatch import find_all, principal
 from .._solvers.base import Solver, backend_of
 from .._solvers.classes import actionAngleTriaxialStaeckelFudge
@@ -19,10 +19,15 @@ TOL = 1e-3  # of the fudge; its own error is far larger, and the orbits correct 
 LEAST_STARS = 20
 
 
+def in_principal_frame(gravity: Gravity, xv: Array) -> Array:
+    """Return stars (6, n), given them as (6, ...) in galpy's frame."""
+    return principal(gravity, list(np.ascontiguousarray(xv.reshape(6, -1))))[0]
+
+
 def actions_in(solver: Solver, xv: Array) -> Array:
     """Return the ellipsoidal actions of stars (6, ...) in galpy's frame; NaN where unbound."""
     backend = backend_of(solver)
-    turned, _ = principal(backend.gravity, list(np.ascontiguousarray(xv.reshape(6, -1))))
+    turned = in_principal_frame(backend.gravity, xv)
     found = find_all(backend.finder, turned, Wanted.ACTIONS, backend.thread_count)
     return found.actions.reshape(3, *xv.shape[1:])
 

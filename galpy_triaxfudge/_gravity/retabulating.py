@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._core import Array, Gravity, Source
-from .._kernel import make_field
 from .sampler import Sampler
 from .table import Table
 from .table_axes import DEGREE, Grid
@@ -94,10 +93,7 @@ class TablePlan:
 
         places = np.random.default_rng(3).random((3, CHECKS))
         places[0] = np.interp(places[0], (0.0, 1.0), grid.judged)
-        points = grid.points(*places)
-        estimates = np.empty(CHECKS)
-        make_field(sampler.fill, table=table).evaluate(points**2, estimates)
-        error = float(np.quantile(table_errors(sampler, points, estimates), QUANTILE))
+        error = float(np.quantile(table_errors(sampler, table, grid.points(*places)), QUANTILE))
         if not error < self.allowed_error:
             return None
 

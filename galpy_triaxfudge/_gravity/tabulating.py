@@ -39,11 +39,18 @@ FOR_ORBITS = 1e-7
 CHECKS_IN_A_CELL = 24
 
 
-def table_errors(sampler: Sampler, points: Array, estimates: Array) -> Array:
+def _errors(sampler: Sampler, points: Array, estimates: Array) -> Array:
     exact = sampler(points)
     vc2 = np.abs(sampler(1.1 * points) - exact) / np.log(1.1)
     errors = np.abs(estimates - exact) / (vc2 + ROUNDING / AIM * np.abs(exact) + 1e-300)
     return np.nan_to_num(errors, nan=1.0, posinf=1.0)
+
+
+def table_errors(sampler: Sampler, table: Table, points: Array) -> Array:
+    """Return the table's errors at the points (3, n), over the squared circular speed."""
+    estimates = np.empty(points.shape[1])
+    make_field(sampler.fill, table=table).evaluate(points**2, estimates)
+    return _errors(sampler, points, estimates)
 
 
 def _axis_error(sampler: Sampler, grid: Grid, index: int) -> float:
@@ -59,7 +66,7 @@ def _axis_error(sampler: Sampler, grid: Grid, index: int) -> float:
     ends = grid.judged if axis is grid.radius else (0.0, 1.0)
     places[index] = random.uniform(*ends, POINTS_ON_A_LINE * LINES // lines)
     estimates = (values - offset) @ (axis.basis(places[index]) @ axis.fit).T + offset
-    return float(np.quantile(table_errors(sampler, grid.points(*places), estimates), QUANTILE))
+    return float(np.quantile(_errors(sampler, grid.points(*places), estimates), QUANTILE))
 
 
 def _cheapest(sampler: Sampler, grids: Iterable[Grid], index: int) -> Grid:
@@ -204,12 +211,7 @@ def _build(sampler: Sampler, grid: Grid) -> Table:
     cells = grid.radius.cells
     fitted = fit_values(grid, _sample(sampler, grid))
     places = np.random.default_rng(3).random((3, CHECKS))
-    points = grid.points(*places)
-    estimates = np.empty(CHECKS)
-    make_field(sampler.fill, table=pack_table(grid, fitted, 0, cells)).evaluate(
-        points**2, estimates
-    )
-    errors = table_errors(sampler, points, estimates)
+    errors = table_errors(sampler, pack_table(grid, fitted, 0, cells), grid.points(*places))
     inside = places[0] < grid.judged[0]
     outside = places[0] > grid.judged[1]
     first = np.max(places[0, inside & (errors > TOLERANCE)], initial=0.0)
@@ -257,10 +259,7 @@ def with_worst_errors(sampler: Sampler, grid: Grid, table: Table) -> tuple[Table
     places[2, :, ::4] = 1.0 - places[2, :, ::4]
     places = places.reshape(3, -1)
 
-    points = grid.points(*places)
-    estimates = np.empty(places.shape[1])
-    make_field(sampler.fill, table=table).evaluate(points**2, estimates)
-    errors = table_errors(sampler, points, estimates)
+    errors = table_errors(sampler, table, grid.points(*places))
 
     worst = np.full(cells.size, table.error)
     worst[judged] = errors.reshape(-1, CHECKS_IN_A_CELL).max(axis=1)

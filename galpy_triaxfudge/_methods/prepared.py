@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import groupby
 from typing import NamedTuple
 
@@ -57,7 +57,6 @@ class Prepared:
     at_epoch: Callable[..., "Prepared"]  # prepares the same sources as they are at another time
     precedent: Precedent
     _other_states: list["Prepared"] = field(default_factory=list, init=False)
-    _at_rest: list[tuple[ClosedLoops, Dynamics] | None] = field(default_factory=list, init=False)
 
     @property
     def frame(self) -> SteadyFrame:
@@ -114,14 +113,13 @@ class Prepared:
         if method is None:
             return fudge
         if self.frame.turns and len(self.dynamics.parts) == 1:
-            return TumblingFinder(fudge, self.dynamics, method, self._triaxial)
+            return TumblingFinder(fudge, self.dynamics, method, lambda: self._at_rest)
         return method(fudge, self.dynamics)
 
-    def _triaxial(self) -> tuple[ClosedLoops, Dynamics] | None:
+    @cached_property
+    def _at_rest(self) -> tuple[ClosedLoops, Dynamics] | None:
         """Return the potential as if it were at rest, if z is one of its principal axes."""
-        if not self._at_rest:
-            self._at_rest.append(_as_if_at_rest(self.dynamics))
-        return self._at_rest[0]
+        return _as_if_at_rest(self.dynamics)
 
 
 def prepare(

@@ -43,7 +43,7 @@ def _smoothed(values: Array, width: float) -> Array:
     return gaussian_filter1d(values, width, radius=lost)[..., lost:-lost]
 
 
-def _traded(resonance: Array) -> int:
+def traded_action(resonance: Array) -> int:
     """Return which action stands for the slow one: L_z if it can, since that is best known."""
     return 1 if resonance[1] else 2 if resonance[2] else 0
 
@@ -54,7 +54,7 @@ def slow_motion(
     """Return the smoothed resonant angle, and the action conjugate to it, by [star, time]."""
     width = SMOOTHING * samples_a_period
     angle = np.einsum("a,ant->nt", resonance, _smoothed(unwrapped(angles, rates), width))
-    traded = _traded(resonance)
+    traded = traded_action(resonance)
     return angle, _smoothed(actions[traded], width) / resonance[traded]
 
 
@@ -120,7 +120,7 @@ def find_swings(
         if not stars.size:
             continue
 
-        slow_action = _smoothed(actions[_traded(n), stars], width) / n[_traded(n)]
+        slow_action = _smoothed(actions[traded_action(n), stars], width) / n[traded_action(n)]
         librations[:, stars] = _librations(angle[is_bounded], slow_action, width)
         found[:, stars] = np.outer(n, np.isfinite(librations[0, stars]))
     return Swings(found, *librations)

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 
 from .._core import Regularity
 from .._diagnostics.verdicts import VERDICTS
+from .._orbits.resonant_angles import traded_action
 from .labels import axes_or_current, label, plain
 
 COLOURS = dict(zip(VERDICTS, ("#0072b2", "#e69f00", "#cc3311", "#999999"), strict=True))
@@ -155,7 +156,7 @@ def island(table: Table, *, ax: Axes | None = None) -> Axes:
             ax.scatter(angles[group], actions[group], s=2, c=COLOURS[verdict], lw=0, label=name)
 
     n = table.meta["resonance"]
-    traded = 1 if n[1] else 2 if n[2] else 0
+    traded = traded_action(n)
     symbol = ("J_1", "L_z", "J_3")[traded] + ("" if n[traded] == 1 else f"/({n[traded]})")
     ax.set(xlabel=f"resonant angle of {tuple(n)} [rad]", xlim=(start, start + 2.0 * np.pi))
     ax.set(ylabel=label(symbol, table["action"], "action"))
